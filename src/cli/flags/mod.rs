@@ -1,0 +1,133 @@
+//! The flags that are settings. Each holds text, which is read just as its variable would be.
+
+mod kafka;
+mod model;
+mod reading;
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+use serde::Serialize;
+
+use super::logging;
+use crate::config::{Assignment, Settings};
+use crate::daemon::Failure;
+pub use kafka::{KafkaFlags, KafkaTableFlags};
+pub use model::ModelFlags;
+pub use reading::ReadingFlags;
+
+/// A group of flags, each a field with the name of its setting.
+pub trait Flags {
+    fn assignments(&self) -> Vec<Assignment>;
+}
+
+impl<T: Serialize> Flags for T {
+    fn assignments(&self) -> Vec<Assignment> {
+        let assignment = |(key, value): (&String, &toml::Value)| {
+            Some(Assignment::text(format!("--{}", key.replace('_', "-")), key, value.as_str()?))
+        };
+        toml::Table::try_from(self).unwrap_or_default().iter().filter_map(assignment).collect()
+    }
+}
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Settings")]
+pub struct GeneralFlags {
+    /// A TOML file of settings. DRIFTCAST_* variables override it, and flags override both
+    #[arg(long, value_name = "FILE", env = "DRIFTCAST_CONFIG")]
+    #[serde(skip)]
+    config: Option<PathBuf>,
+    /// Any setting by its key, such as retraining.enabled=false
+    #[arg(long, value_name = "KEY=VALUE")]
+    #[serde(skip)]
+    set: Vec<String>,
+    /// How logs are written to standard error [default: text]
+    #[arg(long, value_name = "FORMAT", value_parser = ["text", "json"])]
+    log_format: Option<String>,
+    /// The least important logs to write [default: info]
+    #[arg(long, value_name = "LEVEL", value_parser = ["error", "warn", "info", "debug"])]
+    log_level: Option<String>,
+}
+
+impl GeneralFlags {
+    /// Loads the settings with these and other flags on top, and starts logging.
+    pub fn load(&self, others: &[&dyn Flags]) -> Result<Settings, Failure> {
+        let mut flags = Vec::new();
+        for pair in &self.set {
+            let (key, text) =
+                pair.split_once('=').ok_or_else(|| Failure::usage("--set takes KEY=VALUE"))?;
+            flags.push(Assignment::text(format!("--set {key}"), key, text));
+        }
+        flags.extend(self.assignments());
+        flags.extend(others.iter().flat_map(|group| group.assignments()));
+
+        let variables = std::env::vars_os()
+            .map(|(name, text)| (name.to_string_lossy().into(), text.to_string_lossy().into()));
+        let settings =
+            Settings::load(self.config.as_deref(), variables, flags).map_err(Failure::usage)?;
+        logging::start(settings.daemon.log_format, settings.daemon.log_level);
+        for variable in &settings.ignored_variables {
+            tracing::warn!("{variable} names no setting, and is ignored");
+        }
+        Ok(settings)
+    }
+}
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Output")]
+pub struct OutputFlags {
+    /// Format of the messages written [default: json]
+    #[arg(long, value_name = "FORMAT", value_parser = ["json", "protobuf"])]
+    output_format: Option<String>,
+}
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Daemon")]
+pub struct DaemonFlags {
+    /// Checkpoint there, and resume from there
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    state_dir: Option<String>,
+    /// How long a change may stay unsaved [default: 1m, with Kafka 1h]
+    #[arg(long, value_name = "DURATION")]
+    checkpoint_interval: Option<String>,
+    /// Serve /metrics, /healthz, /readyz and / there [default: 127.0.0.1:9464 with Kafka,
+    /// otherwise off]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+    /// Threads that forecast [default: 1]
+    #[arg(long, value_name = "N")]
+    workers: Option<String>,
+    /// How long a silent stream stays in memory [default: 7d, or three intervals if longer]
+    #[arg(long, value_name = "DURATION")]
+    idle_timeout: Option<String>,
+}
+
+/// Every flag of the daemon.
+#[derive(Args)]
+pub struct AllFlags {
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    reading: ReadingFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    daemon: DaemonFlags,
+    #[command(flatten)]
+    kafka: KafkaFlags,
+    #[command(flatten)]
+    kafka_table: KafkaTableFlags,
+    #[command(flatten)]
+    general: GeneralFlags,
+}
+
+impl AllFlags {
+    pub fn load(&self) -> Result<Settings, Failure> {
+        let Self { model, reading, output, daemon, kafka, kafka_table, general } = self;
+        // Checked here because clap's message would quote what may be a password.
+        if !kafka_table.kafka_property.iter().all(|pair| pair.contains('=')) {
+            return Err(Failure::usage("-X takes NAME=VALUE"));
+        }
+        general.load(&[model, reading, output, daemon, kafka, kafka_table])
+    }
+}

@@ -1,0 +1,49 @@
+//! The flags of the forecasts and their training.
+
+use clap::builder::PossibleValuesParser;
+use clap::{Args, ValueHint};
+use serde::Serialize;
+
+use crate::forecaster::{Model, Profile, Training};
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Model")]
+pub struct ModelFlags {
+    /// How far ahead to forecast: steps (24) or a duration (24h) [default: 1]
+    #[arg(long)]
+    horizon: Option<String>,
+    /// Quantile levels to publish [default: 0.05,0.5,0.95]
+    #[arg(long, value_name = "LEVELS")]
+    quantiles: Option<String>,
+    /// Whose holidays apply, such as FR or AU-VIC
+    #[arg(long, value_name = "CODE")]
+    country: Option<String>,
+    /// The mixture of all methods, or one alone [default: auto]
+    #[arg(long, value_parser = PossibleValuesParser::new(Model::all().map(Model::name)))]
+    model: Option<String>,
+    /// `light` needs far less memory, for fleets of meters [default: full]
+    #[arg(long, value_parser = PossibleValuesParser::new(Profile::all().map(Profile::name)))]
+    profile: Option<String>,
+    /// Observations between refreshes of the coefficients [default: 1]
+    #[arg(long, value_name = "N")]
+    impact_step: Option<String>,
+    /// The stream whose covariates serve the others
+    #[arg(long, value_name = "STREAM")]
+    weather_stream: Option<String>,
+    /// `wait` gives the same output on every run [default: wait for a regular file, otherwise
+    /// background]
+    #[arg(long, value_name = "MODE", value_parser = PossibleValuesParser::new(Training::all().map(Training::name)))]
+    training: Option<String>,
+    /// Threads that train [default: the cores that forecasting leaves free]
+    #[arg(long, value_name = "N")]
+    training_threads: Option<String>,
+    /// Seed of all randomness
+    #[arg(long, value_name = "N")]
+    seed: Option<String>,
+    /// The most streams in memory [default: 200000]
+    #[arg(long, value_name = "N")]
+    max_streams: Option<String>,
+    /// Write drifts, promotions, outliers and gaps there, as JSON Lines
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    events: Option<String>,
+}

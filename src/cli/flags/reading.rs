@@ -1,0 +1,48 @@
+//! The flags that say how to read input.
+
+use clap::Args;
+use serde::Serialize;
+
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Input")]
+pub struct ReadingFlags {
+    /// IANA zone for the calendar, and for stamps that carry no offset [default: UTC]
+    #[arg(long, value_name = "ZONE")]
+    timezone: Option<String>,
+    /// Sampling interval, such as 15m [default: inferred for each stream]
+    #[arg(long, value_name = "DURATION")]
+    interval: Option<String>,
+    /// Format of the input; protobuf is for Kafka [default: detected]
+    #[arg(long, value_name = "FORMAT", value_parser = ["json", "table", "line-protocol", "protobuf"])]
+    input_format: Option<String>,
+    /// Header of a table's time column [default: inferred]
+    #[arg(long, value_name = "HEADER")]
+    time_column: Option<String>,
+    /// Header of a table's load column [default: inferred]
+    #[arg(long, value_name = "HEADER")]
+    value_column: Option<String>,
+    /// Header of the column that names the stream [default: inferred]
+    #[arg(long, value_name = "HEADER")]
+    stream_column: Option<String>,
+    /// Columns of measured covariates [default: inferred]
+    #[arg(long, value_name = "A,B")]
+    covariates: Option<String>,
+    /// Columns whose future values count as forecasts known in advance
+    #[arg(long, value_name = "A,B")]
+    known_ahead: Option<String>,
+    /// Which end of its interval a table's time marks [default: inferred, else start]
+    #[arg(long, value_name = "END", value_parser = ["start", "end"])]
+    stamps: Option<String>,
+    /// Order of day, month and year in a table's dates [default: inferred]
+    #[arg(long, value_name = "ORDER", value_parser = ["dmy", "mdy", "ymd"])]
+    date_order: Option<String>,
+    /// Decimal mark of a table's numbers [default: inferred]
+    #[arg(long, value_name = "MARK", value_parser = ["point", "comma"])]
+    decimal: Option<String>,
+    /// Character encoding, such as shift_jis [default: detected]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The sheet of a workbook to read
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+}
