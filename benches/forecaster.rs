@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
 use driftcast::internals::{
-    Blueprint, Calendar, Detail, ForecastSettings, Forecaster, Grid, HOUR, Horizon, Interval,
+    Calendar, CheckedSettings, Detail, ForecastSettings, Forecaster, Grid, HOUR, Horizon, Interval,
     Linear, Locale, Observation, Outcome, Profile, Readout, Time, Timeline, Tuning, Weather,
     Window,
 };
@@ -71,9 +71,9 @@ fn stream(criterion: &mut Criterion) {
     for (profile, leads) in SHAPES {
         let settings =
             ForecastSettings { profile, horizon: Horizon::Steps(leads), ..Default::default() };
-        let blueprint = Blueprint::new(settings).expect("valid settings");
+        let settings = CheckedSettings::new(settings).expect("valid settings");
         let (mut forecaster, mut outcome) =
-            (Forecaster::new(Arc::clone(&blueprint)), Outcome::default());
+            (Forecaster::new(Arc::clone(&settings)), Outcome::default());
         let mut observations = (0..)
             .zip(loads.iter().cycle())
             .map(|(hour, &load)| Observation::new("meter", Time::Clock(hour * HOUR), load));
@@ -90,7 +90,7 @@ fn stream(criterion: &mut Criterion) {
             cpu::iter(bencher, || forecaster.snapshot());
         });
         group.bench_function("restore", |bencher| {
-            cpu::iter(bencher, || Forecaster::restore(&snapshot, Arc::clone(&blueprint)));
+            cpu::iter(bencher, || Forecaster::restore(&snapshot, Arc::clone(&settings)));
         });
         group.finish();
         criterion.bench_function(&format!("observe/{profile}/{leads}"), |bencher| {

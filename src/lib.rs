@@ -30,7 +30,7 @@ pub use cli::main;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::forecaster::{
-        Blueprint, ForecastSettings, Forecaster, Horizon, Outcome, Prediction, Profile,
+        CheckedSettings, ForecastSettings, Forecaster, Horizon, Outcome, Prediction, Profile,
     };
     pub use crate::format::{
         DateOrder, Encoder, Item, MessageDecoder, OutputFormat, ReadOptions, Reader, Stamps,

@@ -8,7 +8,7 @@
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 
-use driftcast::internals::{Blueprint, Forecaster, HOUR, Observation, Outcome, Time};
+use driftcast::internals::{CheckedSettings, Forecaster, HOUR, Observation, Outcome, Time};
 use serde_json::json;
 
 const READINGS: i64 = 130;
@@ -34,7 +34,7 @@ fn sound(model: &str) -> Sound {
     let settings =
         json!({"model": model, "profile": "light", "horizon": 3, "retraining": retraining});
     let settings = serde_json::from_value(settings).expect("valid settings");
-    let mut forecaster = Forecaster::new(Blueprint::new(settings).expect("valid settings"));
+    let mut forecaster = Forecaster::new(CheckedSettings::new(settings).expect("valid settings"));
     let mut state = 0.3;
     for index in 0..READINGS {
         state = 3.9 * state * (1.0 - state);

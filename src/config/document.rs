@@ -10,7 +10,7 @@ use wildmatch::WildMatch;
 
 use super::sources::OverrideTable;
 use super::{Assignment, ConfigError, DaemonSettings, Override};
-use crate::forecaster::{Blueprint, ForecastSettings};
+use crate::forecaster::{CheckedSettings, ForecastSettings};
 use crate::format::InputSettings;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -96,7 +96,8 @@ impl Document {
             document.apply(assignment)?;
         }
         let forecast = document.sections()?.forecast;
-        Blueprint::new(forecast.clone()).map_err(|error| ConfigError::new(&table.place, error))?;
+        CheckedSettings::new(forecast.clone())
+            .map_err(|error| ConfigError::new(&table.place, error))?;
         let patterns = table.patterns.iter().map(|pattern| WildMatch::new(pattern)).collect();
         Ok(Override { patterns, forecast })
     }

@@ -17,7 +17,7 @@ pub use kafka::KafkaSettings;
 pub use kafka::{Delivery, Topics};
 pub use sources::Assignment;
 
-use crate::forecaster::{Blueprint, ForecastSettings, Horizon};
+use crate::forecaster::{CheckedSettings, ForecastSettings, Horizon};
 use crate::format::{InputSettings, ReadOptions};
 
 /// A setting that cannot be used: where it was given, and why.
@@ -70,7 +70,7 @@ impl Settings {
             document.apply(assignment)?;
         }
         let sections = document.sections()?;
-        Blueprint::new(sections.forecast.clone())
+        CheckedSettings::new(sections.forecast.clone())
             .map_err(|error| ConfigError::new("settings", error))?;
         let settings = Self {
             forecast: sections.forecast,

@@ -1,6 +1,6 @@
 //! Settings that have been checked, shared by all the streams that have them.
 
-use std::ops::RangeInclusive;
+use std::ops::{Deref, RangeInclusive};
 use std::sync::Arc;
 
 use super::{ForecastSettings, Horizon, MAX_HORIZON, Model, Profile, Training};
@@ -16,13 +16,13 @@ const LONGEST_DEFAULT_WINDOW: usize = 100_000;
 pub struct SettingsError(String);
 
 #[derive(Debug)]
-pub struct Blueprint {
+pub struct CheckedSettings {
     settings: ForecastSettings,
     locale: Arc<Locale>,
     json: String,
 }
 
-impl Blueprint {
+impl CheckedSettings {
     pub fn new(settings: ForecastSettings) -> Result<Arc<Self>, SettingsError> {
         check(&settings).map_err(SettingsError)?;
         let locale = Arc::new(Locale {
@@ -32,10 +32,6 @@ impl Blueprint {
         });
         let json = serde_json::to_string(&settings).map_err(|e| SettingsError(e.to_string()))?;
         Ok(Arc::new(Self { settings, locale, json }))
-    }
-
-    pub fn settings(&self) -> &ForecastSettings {
-        &self.settings
     }
 
     /// The settings as a snapshot stores them.
@@ -73,6 +69,14 @@ impl Blueprint {
         };
         let steps = self.settings.window.unwrap_or(usual.min(LONGEST_DEFAULT_WINDOW));
         steps.max(self.settings.warmup.unwrap_or(0)).min(*WINDOWS.end())
+    }
+}
+
+impl Deref for CheckedSettings {
+    type Target = ForecastSettings;
+
+    fn deref(&self) -> &ForecastSettings {
+        &self.settings
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::{Blueprint, Profile};
+use super::{CheckedSettings, Profile};
 use crate::model::{Candidate, Plan, TrainingSet, train};
 
 /// The share of the full budget that a light stream's job gets.
@@ -13,7 +13,7 @@ const LIGHT_EFFORT: f64 = 0.1;
 pub struct TrainingJob {
     pub(super) set: TrainingSet,
     pub(super) plan: Plan,
-    pub(super) blueprint: Arc<Blueprint>,
+    pub(super) settings: Arc<CheckedSettings>,
     /// How many jobs the stream had asked for before this one.
     pub(super) number: u32,
 }
@@ -25,7 +25,7 @@ pub struct Trained(pub(super) Option<Candidate>);
 impl TrainingJob {
     /// Gives the same result for the same stream and seed, unless it is cancelled.
     pub fn run(self, cancel: &AtomicBool) -> Trained {
-        let settings = self.blueprint.settings();
+        let settings = &self.settings;
         let effort = if settings.profile == Profile::Light { LIGHT_EFFORT } else { 1.0 };
         let seed = settings.seed ^ u64::from(self.number).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         Trained(train(&self.set, &self.plan, &settings.methods, effort, seed, cancel))

@@ -3,7 +3,7 @@
 //! The two look alike at first, so the stream follows the jump at once and keeps a way back. If
 //! the next readings go on from before the jump instead, it is undone.
 
-use super::Blueprint;
+use super::CheckedSettings;
 use super::tracker::Tracker;
 use crate::record::{Record, RecordError};
 use crate::series::{Interval, Time};
@@ -116,7 +116,7 @@ impl Leap {
     }
 
     /// Keeps the way back usable under other settings of the same shape.
-    pub fn adapt(&mut self, from: &Blueprint, to: &Blueprint) {
+    pub fn adapt(&mut self, from: &CheckedSettings, to: &CheckedSettings) {
         let tracker = self.before.as_ref().and_then(|record| Tracker::load(record, from).ok());
         self.before = tracker.map(|mut tracker| {
             tracker.adapt(from, to);

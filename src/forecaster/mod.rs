@@ -1,6 +1,6 @@
 //! One stream's state machine: it takes an observation, and gives a prediction, events and scores.
 
-mod blueprint;
+mod checked;
 mod choices;
 mod contender;
 mod drift;
@@ -23,7 +23,7 @@ mod tracker;
 mod trial;
 mod views;
 
-pub use blueprint::Blueprint;
+pub use checked::CheckedSettings;
 pub use choices::{Horizon, MAX_HORIZON, Model, Profile, Quantiles, Training, Zone};
 pub use event::{DiscardReason, DriftKind, Event, EventKind, Trigger};
 pub use job::{Trained, TrainingJob};

@@ -2,7 +2,7 @@
 
 use super::leap::{Leap, Ruling};
 use super::tracker::{Context, Tracker};
-use super::{Blueprint, Disposition, EventKind, Outcome};
+use super::{CheckedSettings, Disposition, EventKind, Outcome};
 use crate::record::{Record, RecordError};
 use crate::series::{Grid, Interval, Time};
 
@@ -35,12 +35,10 @@ impl Placement {
         let (&(latest, first), rest) = readings.split_first()?;
         let newest = readings.iter().skip(readings.len().saturating_sub(10));
         let stamps: Vec<Time> = newest.map(|reading| reading.0).collect();
-        let grid =
-            Grid::through(&stamps, interval, context.blueprint.settings().timezone.time_zone());
+        let grid = Grid::through(&stamps, interval, context.settings.timezone.time_zone());
         let is_fast = rest.first().is_some_and(|next| is_fast(latest, next.0, interval));
         let slot = if is_fast { grid.containing(latest) } else { grid.nearest(latest) };
-        let tracker =
-            Tracker::new(context.blueprint.timeline(grid), slot, first, context.blueprint);
+        let tracker = Tracker::new(context.settings.timeline(grid), slot, first, context.settings);
         let mut placement = Self { tracker, latest, issued: latest, leap: None };
         let mut events = std::mem::take(&mut outcome.events);
         for &(time, reading) in rest {
@@ -87,13 +85,13 @@ impl Placement {
             self.advance(slot, time, reading, context, outcome);
             Disposition::Advanced
         } else if is_next {
-            self.tracker.merge(reading, context.blueprint);
+            self.tracker.merge(reading, context.settings);
             Disposition::Merged
         } else if time > self.issued || (time == self.issued && time < self.latest) {
             // The parts of an average are not kept, so one that comes again cannot be corrected.
             Disposition::Duplicate
         } else {
-            self.tracker.amend(slot, reading, context.blueprint)
+            self.tracker.amend(slot, reading, context.settings)
         };
         self.latest = self.latest.max(time);
         Ok(())
@@ -117,7 +115,7 @@ impl Placement {
             for (time, reading) in leap.follow(time, reading) {
                 let slot = self.tracker.timeline.grid.nearest(time);
                 if self.tracker.window.at(slot).is_some_and(|(_, is_observed)| !is_observed) {
-                    self.tracker.amend(slot, reading, context.blueprint);
+                    self.tracker.amend(slot, reading, context.settings);
                 }
             }
         }
@@ -141,7 +139,7 @@ impl Placement {
             Ruling::Stands => {}
             Ruling::Undone { before, latest, sound } => {
                 let promotions = self.tracker.succession.promotions;
-                self.tracker = Tracker::load(&before, context.blueprint).map_err(|_| Lost)?;
+                self.tracker = Tracker::load(&before, context.settings).map_err(|_| Lost)?;
                 self.tracker.succession.promotions = promotions;
                 (self.latest, self.issued) = (latest, latest);
                 for (time, reading) in sound {
@@ -154,7 +152,7 @@ impl Placement {
     }
 
     /// Takes other settings of the same shape.
-    pub fn adapt(&mut self, from: &Blueprint, to: &Blueprint) {
+    pub fn adapt(&mut self, from: &CheckedSettings, to: &CheckedSettings) {
         self.tracker.adapt(from, to);
         if let Some(leap) = &mut self.leap {
             leap.adapt(from, to);
@@ -168,11 +166,11 @@ impl Placement {
             .with("leap", &self.leap.as_deref().map(Leap::save))
     }
 
-    pub fn load(record: &Record, blueprint: &Blueprint) -> Result<Self, RecordError> {
+    pub fn load(record: &Record, settings: &CheckedSettings) -> Result<Self, RecordError> {
         let [latest, issued] = record.get::<[_; 2]>("stamps")?.map(Time::from_stored);
         let leap: Option<Record> = record.get("leap")?;
         Ok(Self {
-            tracker: Tracker::load(&record.get("tracker")?, blueprint)?,
+            tracker: Tracker::load(&record.get("tracker")?, settings)?,
             latest,
             issued,
             leap: leap.as_ref().map(Leap::load).transpose()?.map(Box::new),

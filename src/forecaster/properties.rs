@@ -64,10 +64,11 @@ fn observations(spells: &[(Spell, i64)]) -> Vec<Observation> {
     all
 }
 
-fn blueprints() -> impl Strategy<Value = Arc<Blueprint>> {
+fn settingss() -> impl Strategy<Value = Arc<CheckedSettings>> {
     (select(&[Profile::Full, Profile::Light]), select(&[1, 7])).prop_map(|(profile, steps)| {
         let (horizon, model) = (Horizon::Steps(steps), Model::Linear);
-        Blueprint::new(ForecastSettings { profile, horizon, model, ..Default::default() }).unwrap()
+        CheckedSettings::new(ForecastSettings { profile, horizon, model, ..Default::default() })
+            .unwrap()
     })
 }
 
@@ -87,9 +88,9 @@ proptest! {
     #[test]
     fn every_number_is_in_order_and_justified_by_the_readings(
         spells in spells(),
-        blueprint in blueprints(),
+        settings in settingss(),
     ) {
-        let (mut forecaster, mut lowest, mut largest) = (Forecaster::new(blueprint), 0.0, 0.0);
+        let (mut forecaster, mut lowest, mut largest) = (Forecaster::new(settings), 0.0, 0.0);
         for observation in observations(&spells) {
             let reading = observation.reading().filter(|value| value.abs() < 1e30).unwrap_or(0.0);
             (lowest, largest) = (reading.min(lowest), reading.abs().max(largest));
@@ -108,24 +109,24 @@ proptest! {
     #[test]
     fn a_snapshot_at_any_point_changes_no_later_prediction(
         spells in spells(),
-        blueprint in blueprints(),
+        settings in settingss(),
         cut in any::<Index>(),
     ) {
         let observations = observations(&spells);
         let (before, after) = observations.split_at(cut.index(observations.len()));
-        let mut unbroken = Forecaster::new(Arc::clone(&blueprint));
+        let mut unbroken = Forecaster::new(Arc::clone(&settings));
         before.iter().for_each(|observation| drop(predict(&mut unbroken, observation)));
-        let mut restored = Forecaster::restore(&unbroken.snapshot(), blueprint).unwrap();
+        let mut restored = Forecaster::restore(&unbroken.snapshot(), settings).unwrap();
         for observation in after {
             prop_assert_eq!(predict(&mut restored, observation), predict(&mut unbroken, observation));
         }
     }
 
     #[test]
-    fn the_stream_recovers_by_itself(mut spells in spells(), blueprint in blueprints()) {
+    fn the_stream_recovers_by_itself(mut spells in spells(), settings in settingss()) {
         spells.insert(0, (Spell::Sound, 200));
         spells.push((Spell::Sound, 700));
-        let (mut forecaster, observations) = (Forecaster::new(blueprint), observations(&spells));
+        let (mut forecaster, observations) = (Forecaster::new(settings), observations(&spells));
         let mut miss = |observation| {
             let prediction = predict(&mut forecaster, observation)?;
             let target = observation.time.ticks() + HOUR;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::placement::Placement;
-use super::{Blueprint, ForecastSettings, Forecaster, Outcome};
+use super::{CheckedSettings, ForecastSettings, Forecaster, Outcome};
 use crate::record::{Record, RecordError};
 use crate::series::{Cadence, Register, Weather};
 
@@ -33,7 +33,7 @@ impl Forecaster {
     /// Everything that later predictions depend on. A job that is out is stored as still wanted.
     pub fn snapshot(&self) -> Vec<u8> {
         let record = Record::new()
-            .with("settings", self.blueprint.as_json())
+            .with("settings", self.settings.as_json())
             .with("register", &self.register.save())
             .with("cadence", &self.cadence.save())
             .with("weather", &self.weather.save())
@@ -46,27 +46,27 @@ impl Forecaster {
 
     /// Opens a snapshot under today's settings. Where they differ from the stored ones, the
     /// window is kept and what depends on them is refitted.
-    pub fn restore(bytes: &[u8], blueprint: Arc<Blueprint>) -> Result<Self, SnapshotError> {
+    pub fn restore(bytes: &[u8], settings: Arc<CheckedSettings>) -> Result<Self, SnapshotError> {
         let record = open(bytes)?;
-        if record.get::<String>("settings")? == blueprint.as_json() {
-            return Ok(Self::load(&record, blueprint)?);
+        if record.get::<String>("settings")? == settings.as_json() {
+            return Ok(Self::load(&record, settings)?);
         }
-        let mut forecaster = Self::load(&record, stored_blueprint(&record)?)?;
-        forecaster.change_settings(blueprint);
+        let mut forecaster = Self::load(&record, stored_settings(&record)?)?;
+        forecaster.change_settings(settings);
         Ok(forecaster)
     }
 
     /// Opens a snapshot under the settings that it was made with.
     pub fn restore_as_stored(bytes: &[u8]) -> Result<Self, SnapshotError> {
         let record = open(bytes)?;
-        Ok(Self::load(&record, stored_blueprint(&record)?)?)
+        Ok(Self::load(&record, stored_settings(&record)?)?)
     }
 
-    fn load(record: &Record, blueprint: Arc<Blueprint>) -> Result<Self, RecordError> {
-        let mut loaded = Self::new(blueprint);
+    fn load(record: &Record, settings: Arc<CheckedSettings>) -> Result<Self, RecordError> {
+        let mut loaded = Self::new(settings);
         let running: Option<Record> = record.get("running")?;
         loaded.running =
-            running.map(|each| Placement::load(&each, &loaded.blueprint)).transpose()?;
+            running.map(|each| Placement::load(&each, &loaded.settings)).transpose()?;
         loaded.register = Register::load(&record.get("register")?)?;
         loaded.cadence = Cadence::load(&record.get("cadence")?)?;
         loaded.weather = Weather::load(&record.get("weather")?)?;
@@ -74,11 +74,11 @@ impl Forecaster {
         Ok(loaded)
     }
 
-    fn change_settings(&mut self, blueprint: Arc<Blueprint>) {
-        let before = std::mem::replace(&mut self.blueprint, blueprint);
+    fn change_settings(&mut self, settings: Arc<CheckedSettings>) {
+        let before = std::mem::replace(&mut self.settings, settings);
         let Some(running) = &mut self.running else { return };
-        if shape(before.settings()) == shape(self.blueprint.settings()) {
-            return running.adapt(&before, &self.blueprint);
+        if shape(&before) == shape(&self.settings) {
+            return running.adapt(&before, &self.settings);
         }
         let (readings, latest, interval) =
             (running.tracker.readings(), running.latest, running.interval());
@@ -109,7 +109,7 @@ fn open(bytes: &[u8]) -> Result<Record, SnapshotError> {
     Record::from_bytes(record).ok_or_else(|| damaged("its fields cannot be read"))
 }
 
-fn stored_blueprint(record: &Record) -> Result<Arc<Blueprint>, SnapshotError> {
+fn stored_settings(record: &Record) -> Result<Arc<CheckedSettings>, SnapshotError> {
     let settings = serde_json::from_str(&record.get::<String>("settings")?).map_err(damaged)?;
-    Blueprint::new(settings).map_err(damaged)
+    CheckedSettings::new(settings).map_err(damaged)
 }

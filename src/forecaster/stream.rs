@@ -6,8 +6,8 @@ use super::placement::{Lost, Placement};
 use super::succession::Ticket;
 use super::tracker::Context;
 use super::{
-    Blueprint, Disposition, EventKind, Explanation, ForecastSettings, Outcome, Prediction, Recent,
-    Trained, TrainingJob,
+    CheckedSettings, Disposition, EventKind, Explanation, ForecastSettings, Outcome, Prediction,
+    Recent, Trained, TrainingJob,
 };
 use crate::prefetch::Prefetch;
 use crate::series::{Cadence, Interval, Observation, Register, Time, Weather, without_wild};
@@ -17,7 +17,7 @@ const LARGEST_READING: f64 = 1e30;
 
 #[derive(Debug)]
 pub struct Forecaster {
-    pub(super) blueprint: Arc<Blueprint>,
+    pub(super) settings: Arc<CheckedSettings>,
     pub(super) register: Register,
     /// The first readings, and later those that may show a new interval.
     pub(super) cadence: Cadence,
@@ -30,9 +30,9 @@ pub struct Forecaster {
 }
 
 impl Forecaster {
-    pub fn new(blueprint: Arc<Blueprint>) -> Self {
+    pub fn new(settings: Arc<CheckedSettings>) -> Self {
         Self {
-            blueprint,
+            settings,
             register: Register::default(),
             cadence: Cadence::default(),
             weather: Weather::default(),
@@ -87,7 +87,7 @@ impl Forecaster {
 
     fn reading_of(&mut self, observation: &Observation, time: Time) -> Option<f64> {
         let is_usable = |value: &f64| value.abs() <= LARGEST_READING;
-        let (reading, settings) = (observation.value.filter(is_usable)?, self.blueprint.settings());
+        let (reading, settings) = (observation.value.filter(is_usable)?, &self.settings);
         if !settings.cumulative {
             return Some(reading);
         }
@@ -145,7 +145,7 @@ impl Forecaster {
             return self.restart(&readings, interval, shared, outcome);
         }
         let context =
-            Context { blueprint: &self.blueprint, weather: shared.unwrap_or(&self.weather) };
+            Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
         let placed = running.place(time, reading, context, outcome);
         let footing = &mut self.cadence.footing;
         match (placed, outcome.disposition) {
@@ -176,7 +176,7 @@ impl Forecaster {
     ) {
         self.earlier_promotions = self.model();
         let context =
-            Context { blueprint: &self.blueprint, weather: shared.unwrap_or(&self.weather) };
+            Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
         self.running = Placement::through(readings, interval, context, outcome);
         if let Some(running) = &mut self.running {
             running.tracker.succession.promotions = self.earlier_promotions;
@@ -193,15 +193,14 @@ impl Forecaster {
     /// How badly the stream wants a training job, if it does and has none out. Higher is worse.
     pub fn wants_training(&self) -> Option<f64> {
         let urgency = self.running.as_ref()?.tracker.succession.urgency();
-        urgency.filter(|_| self.job_out.is_none() && self.blueprint.trains())
+        urgency.filter(|_| self.job_out.is_none() && self.settings.trains())
     }
 
     /// Copies the window for the job that is wanted.
     pub fn start_training(&mut self) -> Option<TrainingJob> {
         self.wants_training()?;
         let tracker = &self.running.as_ref()?.tracker;
-        let (job, ticket) =
-            tracker.succession.job(tracker.history(&self.blueprint), &self.blueprint);
+        let (job, ticket) = tracker.succession.job(tracker.history(&self.settings), &self.settings);
         self.job_out = Some(ticket);
         Some(job)
     }
@@ -209,7 +208,7 @@ impl Forecaster {
     /// Takes a job's result. Its events come with the next reading.
     pub fn finish_training(&mut self, trained: Trained) {
         if let (Some(ticket), Some(running)) = (self.job_out.take(), &mut self.running) {
-            running.tracker.receive(trained, ticket, &self.blueprint);
+            running.tracker.receive(trained, ticket, &self.settings);
         }
     }
 
@@ -220,7 +219,7 @@ impl Forecaster {
     }
 
     pub fn settings(&self) -> &ForecastSettings {
-        self.blueprint.settings()
+        &self.settings
     }
 
     /// The stamp of the newest reading.
@@ -250,7 +249,7 @@ impl Forecaster {
     pub fn last_prediction(&self) -> Option<Prediction> {
         let running = self.running.as_ref()?;
         let mut prediction = Prediction { issued: running.issued, ..Prediction::default() };
-        running.tracker.publish(&self.blueprint, &mut prediction);
+        running.tracker.publish(&self.settings, &mut prediction);
         Some(prediction)
     }
 

@@ -7,7 +7,7 @@ use super::drift::Drift;
 use super::history::History;
 use super::schedule::Schedule;
 use super::trial::Trial;
-use super::{Blueprint, DiscardReason, EventKind, Model, Trained, TrainingJob, Trigger};
+use super::{CheckedSettings, DiscardReason, EventKind, Model, Trained, TrainingJob, Trigger};
 use crate::model::{Inputs, Plan, TrackRecord};
 use crate::record::{Record, RecordError};
 
@@ -93,10 +93,10 @@ impl Succession {
     }
 
     /// Moves on by one reading.
-    pub fn advance(&mut self, blueprint: &Blueprint, mut report: impl FnMut(EventKind)) {
+    pub fn advance(&mut self, settings: &CheckedSettings, mut report: impl FnMut(EventKind)) {
         self.schedule.count(self.incumbent.as_ref().is_some_and(|each| each.has_strayed()));
         self.stage = match std::mem::take(&mut self.stage) {
-            Stage::OnTrial(trial) => self.judge(trial, blueprint, &mut report),
+            Stage::OnTrial(trial) => self.judge(trial, settings, &mut report),
             Stage::Failed => {
                 self.schedule.note_trial(false);
                 report(EventKind::Discarded { method: None, reason: DiscardReason::Failed });
@@ -105,8 +105,8 @@ impl Succession {
             stage => stage,
         };
         if matches!(self.stage, Stage::Settled)
-            && blueprint.trains()
-            && let Some((trigger, urgency)) = self.schedule.request(blueprint.settings())
+            && settings.trains()
+            && let Some((trigger, urgency)) = self.schedule.request(settings)
         {
             self.stage = Stage::Requested(trigger, urgency);
             self.requests = self.requests.wrapping_add(1);
@@ -116,10 +116,10 @@ impl Succession {
     fn judge(
         &mut self,
         mut trial: Box<Trial>,
-        blueprint: &Blueprint,
+        settings: &CheckedSettings,
         report: &mut impl FnMut(EventKind),
     ) -> Stage {
-        let (settings, method) = (blueprint.settings(), trial.challenger.method());
+        let (settings, method) = (settings, trial.challenger.method());
         if let Some(trigger) = trial.unreported.take() {
             report(EventKind::Trained { method, trigger });
         }
@@ -148,13 +148,13 @@ impl Succession {
         Some(urgency.max(self.schedule.ripe_drift().unwrap_or(0.0)))
     }
 
-    pub fn job(&self, history: History, blueprint: &Arc<Blueprint>) -> (TrainingJob, Ticket) {
+    pub fn job(&self, history: History, settings: &Arc<CheckedSettings>) -> (TrainingJob, Ticket) {
         let plan = match history.model {
             Model::Alone(method) => Plan::Alone(method),
             Model::Auto | Model::Linear => Plan::Auto(self.track_record.clone()),
         };
         let (set, number) = (history.copy(i64::MIN, self.schedule.change()), self.requests);
-        let job = TrainingJob { set, plan, blueprint: Arc::clone(blueprint), number };
+        let job = TrainingJob { set, plan, settings: Arc::clone(settings), number };
         (job, Ticket { number, slot: history.window.slot() })
     }
 
@@ -217,14 +217,14 @@ impl Succession {
 
 #[cfg(test)]
 mod tests {
-    use crate::forecaster::{Blueprint, ForecastSettings, Forecaster, Outcome};
+    use crate::forecaster::{CheckedSettings, ForecastSettings, Forecaster, Outcome};
     use crate::series::{HOUR, Observation, Time};
 
     #[test]
     fn a_stream_that_waits_moves_up_by_the_size_of_its_drift() {
         let urgency = |surge: i64| {
             let mut forecaster =
-                Forecaster::new(Blueprint::new(ForecastSettings::default()).unwrap());
+                Forecaster::new(CheckedSettings::new(ForecastSettings::default()).unwrap());
             for hour in 0..1100 {
                 let machine = if hour >= 1000 && hour % 5 < 2 { surge } else { 0 };
                 let load = (500 + hour % 24 * 3 + hour * hour % 101 / 10 + machine) as f64;

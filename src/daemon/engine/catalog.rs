@@ -9,12 +9,12 @@ use wildmatch::WildMatch;
 use super::Setup;
 use crate::config::Settings;
 use crate::daemon::Failure;
-use crate::forecaster::{Blueprint, ForecastSettings, Horizon, MAX_HORIZON, Training};
+use crate::forecaster::{CheckedSettings, ForecastSettings, Horizon, MAX_HORIZON, Training};
 use crate::series::{Interval, Observation, Weather};
 
 /// What the streams with the same settings share.
 pub(super) struct Kind {
-    pub(super) blueprint: Arc<Blueprint>,
+    pub(super) settings: Arc<CheckedSettings>,
     pub(super) training: Training,
     /// An index into [`Weathers`].
     pub(super) weather: Option<usize>,
@@ -34,8 +34,8 @@ impl Catalog {
                 .map(|name| weathers.0.insert_full(name.into(), SharedWeather::default()).0);
             let mut forecast = forecast.clone();
             (forecast.training, forecast.warmup) = (Some(training), setup.warmup);
-            let blueprint = Blueprint::new(forecast).map_err(Failure::usage)?;
-            Ok(Kind { blueprint, training, weather })
+            let settings = CheckedSettings::new(forecast).map_err(Failure::usage)?;
+            Ok(Kind { settings, training, weather })
         };
         let general = kind(&settings.forecast)?;
         let overrides = (settings.overrides.iter())
@@ -64,7 +64,7 @@ impl Catalog {
                 settings.interval.unwrap_or(Interval::Millis(300_000)).steps_in(span.ticks())
             }
         };
-        let longest = self.kinds().filter_map(|kind| steps(kind.blueprint.settings())).max();
+        let longest = self.kinds().filter_map(|kind| steps(&kind.settings)).max();
         longest.unwrap_or(1).clamp(1, MAX_HORIZON)
     }
 

@@ -191,7 +191,7 @@ impl Shard {
             .fetch_update(Relaxed, Relaxed, |count| (count < limit).then_some(count + 1)))
         .map_err(|_| Refusal::TooManyStreams(limit))?;
         let kind = shared.catalog.kind_of(name);
-        let forecaster = forecaster.unwrap_or_else(|| Forecaster::new(Arc::clone(&kind.blueprint)));
+        let forecaster = forecaster.unwrap_or_else(|| Forecaster::new(Arc::clone(&kind.settings)));
         let mut stream = Stream::new(forecaster, kind, self.monitor.stream(name), shared.now);
         stream.progress = shared.setup.skips_seen.then(Box::default);
         Ok(self.streams.insert_full(name.into(), stream).0)

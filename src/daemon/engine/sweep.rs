@@ -72,8 +72,8 @@ impl Engine {
         stored: Stored,
     ) -> Result<(), SnapshotError> {
         let (shard, shared) = (&mut self.lanes[shard].shard, &self.shared);
-        let blueprint = shared.catalog.kind_of(name).blueprint.clone();
-        let forecaster = Forecaster::restore(&stored.forecaster, blueprint)?;
+        let settings = shared.catalog.kind_of(name).settings.clone();
+        let forecaster = Forecaster::restore(&stored.forecaster, settings)?;
         let Ok(index) = shard.add(name, Some(forecaster), shared) else { return Ok(()) };
         let stream = &mut shard.streams[index];
         stream.last_seen = stored.last_seen.min(shared.now);

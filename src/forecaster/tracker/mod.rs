@@ -10,7 +10,7 @@ use super::history::History;
 use super::ledger::{Arrival, Ledger};
 use super::succession::{Succession, Ticket};
 use super::trace::Trace;
-use super::{Blueprint, Disposition, DriftKind, EventKind, Outcome, Profile, Trained};
+use super::{CheckedSettings, Disposition, DriftKind, EventKind, Outcome, Profile, Trained};
 use crate::model::{Detail, Linear};
 use crate::prefetch::Prefetch;
 use crate::series::{Cleaner, Expectation, Timeline, Verdict, Weather, Window};
@@ -18,7 +18,7 @@ use crate::series::{Cleaner, Expectation, Timeline, Verdict, Weather, Window};
 /// What a stream's readings are taken with.
 #[derive(Debug, Clone, Copy)]
 pub struct Context<'a> {
-    pub blueprint: &'a Blueprint,
+    pub settings: &'a CheckedSettings,
     pub weather: &'a Weather,
 }
 
@@ -44,16 +44,16 @@ pub struct Tracker {
 
 impl Tracker {
     /// Starts at a stream's first reading.
-    pub fn new(mut timeline: Timeline, slot: i64, first: f64, blueprint: &Blueprint) -> Self {
+    pub fn new(mut timeline: Timeline, slot: i64, first: f64, settings: &CheckedSettings) -> Self {
         timeline.move_to(slot);
-        let (profile, horizon) = (blueprint.settings().profile, blueprint.horizon(&timeline));
-        let window = Window::new(blueprint.window(&timeline), slot, first);
+        let (profile, horizon) = (settings.profile, settings.horizon(&timeline));
+        let window = Window::new(settings.window(&timeline), slot, first);
         let detail = if profile == Profile::Full { Detail::Full } else { Detail::Light };
         let mut succession = Succession::default();
-        succession.advance(blueprint, drop);
+        succession.advance(settings, drop);
         Self {
             linear: Linear::new(&window, &timeline, horizon, detail),
-            ledger: Ledger::new(&timeline, horizon, blueprint.levels(), profile),
+            ledger: Ledger::new(&timeline, horizon, settings.levels(), profile),
             timeline,
             window,
             succession,
@@ -68,12 +68,8 @@ impl Tracker {
         }
     }
 
-    pub fn history(&self, blueprint: &Blueprint) -> History<'_> {
-        History {
-            window: &self.window,
-            timeline: &self.timeline,
-            model: blueprint.settings().model,
-        }
+    pub fn history(&self, settings: &CheckedSettings) -> History<'_> {
+        History { window: &self.window, timeline: &self.timeline, model: settings.model }
     }
 
     /// Visits what the next slot's reading will use.
@@ -87,15 +83,15 @@ impl Tracker {
     }
 
     /// Takes the result of a training job.
-    pub fn receive(&mut self, trained: Trained, ticket: Ticket, blueprint: &Blueprint) {
-        let model = blueprint.settings().model;
+    pub fn receive(&mut self, trained: Trained, ticket: Ticket, settings: &CheckedSettings) {
+        let model = settings.model;
         let history = History { window: &self.window, timeline: &self.timeline, model };
         self.succession.receive(trained, ticket, history);
     }
 
     /// Takes a reading for a slot after the latest, and forecasts from it.
     pub fn advance(&mut self, slot: i64, reading: f64, context: Context, outcome: &mut Outcome) {
-        let blueprint = context.blueprint;
+        let settings = context.settings;
         self.timeline.move_to(slot);
         self.merged = 1;
         let missing = slot.abs_diff(self.window.slot() + 1);
@@ -105,14 +101,14 @@ impl Tracker {
             self.baseline = self.window.guess_next(&self.timeline.cycles());
         }
 
-        let verdict = self.judge(reading, missing, blueprint);
+        let verdict = self.judge(reading, missing, settings);
         let hour = self.timeline.hour(slot);
         let is_telling = matches!(verdict, Verdict::Sound | Verdict::Outlier);
         let unit = is_telling.then(|| self.cleaner.lens().unit());
         let arrival = Arrival { slot, hour, reading, unit };
         let forecast = self.ledger.settle(
             arrival,
-            blueprint.levels(),
+            settings.levels(),
             self.timeline.pace(),
             &mut outcome.scores,
         );
@@ -123,7 +119,7 @@ impl Tracker {
             self.watch_for_drift(value, slot, hour, outcome);
         }
         match verdict {
-            Verdict::Sound => self.learn(value, blueprint),
+            Verdict::Sound => self.learn(value, settings),
             Verdict::Outlier => {
                 let expected = self.cleaner.lens().to_reading(self.baseline);
                 outcome.report(EventKind::Outlier { value: reading, expected });
@@ -149,28 +145,28 @@ impl Tracker {
             }
         }
         self.rescue(context, outcome);
-        self.succession.advance(blueprint, |event| outcome.report(event));
+        self.succession.advance(settings, |event| outcome.report(event));
         self.forecast(context, outcome);
         self.ledger.open(slot, reading, &outcome.prediction);
     }
 
     /// Takes a reading for the latest slot or an earlier one. Later lags see it; nothing learns.
-    pub fn amend(&mut self, slot: i64, reading: f64, blueprint: &Blueprint) -> Disposition {
+    pub fn amend(&mut self, slot: i64, reading: f64, settings: &CheckedSettings) -> Disposition {
         let Some((held, is_observed)) = self.window.at(slot) else { return Disposition::Expired };
         let value = self.cleaner.lens().to_model(reading);
         if is_observed && value == held {
             return Disposition::Duplicate;
         }
-        if self.is_plausible(reading, held, blueprint) {
+        if self.is_plausible(reading, held, settings) {
             self.window.replace(slot, value);
         }
         if is_observed { Disposition::Corrected } else { Disposition::Late }
     }
 
     /// Averages one more reading into the latest slot.
-    pub fn merge(&mut self, reading: f64, blueprint: &Blueprint) {
+    pub fn merge(&mut self, reading: f64, settings: &CheckedSettings) {
         let held = self.window.latest();
-        if self.is_plausible(reading, held, blueprint) {
+        if self.is_plausible(reading, held, settings) {
             let counted = if self.window.is_latest_observed() { self.merged } else { 0 };
             self.merged = counted.saturating_add(1);
             let value = self.cleaner.lens().to_model(reading);
@@ -178,12 +174,12 @@ impl Tracker {
         }
     }
 
-    fn is_plausible(&self, reading: f64, held: f64, blueprint: &Blueprint) -> bool {
-        !blueprint.settings().cleaning || self.cleaner.is_plausible(reading, held)
+    fn is_plausible(&self, reading: f64, held: f64, settings: &CheckedSettings) -> bool {
+        !settings.cleaning || self.cleaner.is_plausible(reading, held)
     }
 
-    fn judge(&mut self, reading: f64, missing: u64, blueprint: &Blueprint) -> Verdict {
-        if !blueprint.settings().cleaning {
+    fn judge(&mut self, reading: f64, missing: u64, settings: &CheckedSettings) -> Verdict {
+        if !settings.cleaning {
             self.cleaner.admit(reading);
             return Verdict::Sound;
         }
@@ -206,11 +202,11 @@ impl Tracker {
         self.succession.note_drift(drift, self.window.slot());
     }
 
-    fn learn(&mut self, value: f64, blueprint: &Blueprint) {
+    fn learn(&mut self, value: f64, settings: &CheckedSettings) {
         let miss = value - self.baseline;
         if self.window.is_latest_observed() {
             if !self.succession.is_idle() {
-                let model = blueprint.settings().model;
+                let model = settings.model;
                 let history = History { window: &self.window, timeline: &self.timeline, model };
                 self.succession.learn(&history.next(self.baseline), self.path[0], value);
             }
@@ -221,7 +217,7 @@ impl Tracker {
         }
         self.linear.learn(&self.window, &self.timeline);
 
-        let impact_step = blueprint.settings().impact_step;
+        let impact_step = settings.impact_step;
         self.since_refresh = self.since_refresh.saturating_add(1);
         if self.since_refresh >= impact_step {
             self.since_refresh = 0;

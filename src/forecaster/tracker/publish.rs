@@ -2,13 +2,13 @@
 
 use super::{Context, Tracker};
 use crate::forecaster::history::History;
-use crate::forecaster::{Blueprint, EventKind, Outcome, Prediction};
+use crate::forecaster::{CheckedSettings, EventKind, Outcome, Prediction};
 
 impl Tracker {
     /// Forecasts every lead from the latest slot.
     pub(super) fn forecast(
         &mut self,
-        Context { blueprint, weather }: Context,
+        Context { settings, weather }: Context,
         outcome: &mut Outcome,
     ) {
         let Self { window, timeline, path, .. } = self;
@@ -23,7 +23,7 @@ impl Tracker {
         confine(&mut path[0]);
         self.baseline = path[0];
         if let Some(incumbent) = &mut self.succession.incumbent {
-            let history = History { window, timeline, model: blueprint.settings().model };
+            let history = History { window, timeline, model: settings.model };
             incumbent.revise(history, path, &mut outcome.scratch);
         }
         path.iter_mut().for_each(confine);
@@ -32,11 +32,11 @@ impl Tracker {
             use EventKind::{WeatherMissing, WeatherRestored};
             outcome.report(if weather_missing { WeatherMissing } else { WeatherRestored });
         }
-        self.publish(blueprint, &mut outcome.prediction);
+        self.publish(settings, &mut outcome.prediction);
     }
 
     /// Writes the latest forecast, in the readings' own units. The caller sets `issued`.
-    pub fn publish(&self, blueprint: &Blueprint, prediction: &mut Prediction) {
+    pub fn publish(&self, settings: &CheckedSettings, prediction: &mut Prediction) {
         let (lens, slot) = (self.cleaner.lens(), self.window.slot());
         let bounds @ (low, high) = self.cleaner.bounds();
         // A stuck meter's next reading is the same again, whatever the load does.
@@ -45,7 +45,7 @@ impl Tracker {
         prediction.model = self.succession.promotions;
         prediction.weather_missing = self.weather_missing;
         prediction.levels.clear();
-        prediction.levels.extend(blueprint.levels());
+        prediction.levels.extend(settings.levels());
         prediction.times.clear();
         prediction
             .times

@@ -24,9 +24,9 @@ impl Tracker {
             .map(|(time, reading)| (grid.nearest(time), reading))
             .skip_while(|&(slot, _)| slot <= self.window.slot() - week as i64);
         let Some((began, first)) = readings.next() else { return };
-        let timeline = context.blueprint.timeline(grid.clone());
+        let timeline = context.settings.timeline(grid.clone());
         let (mut fresh, mut unheard) =
-            (Self::new(timeline, began, first, context.blueprint), Outcome::default());
+            (Self::new(timeline, began, first, context.settings), Outcome::default());
         readings.for_each(|(slot, reading)| fresh.advance(slot, reading, context, &mut unheard));
         fresh.succession = self.succession.successor();
         std::mem::swap(&mut fresh.trace, &mut self.trace);

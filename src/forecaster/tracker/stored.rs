@@ -1,7 +1,7 @@
 //! A tracker's stored form, and the readings that can rebuild one.
 
 use super::Tracker;
-use crate::forecaster::Blueprint;
+use crate::forecaster::CheckedSettings;
 use crate::forecaster::ledger::Ledger;
 use crate::forecaster::succession::Succession;
 use crate::record::{Record, RecordError};
@@ -19,8 +19,8 @@ impl Tracker {
     }
 
     /// Starts afresh the parts that were made for other settings of the same shape.
-    pub fn adapt(&mut self, from: &Blueprint, to: &Blueprint) {
-        let (before, now) = (from.settings(), to.settings());
+    pub fn adapt(&mut self, from: &CheckedSettings, to: &CheckedSettings) {
+        let (before, now) = (from, to);
         if before.quantiles != now.quantiles {
             self.ledger = Ledger::new(&self.timeline, self.path.len(), to.levels(), now.profile);
         }
@@ -47,11 +47,11 @@ impl Tracker {
     }
 
     /// Loads a tracker that was saved under the same settings.
-    pub fn load(record: &Record, blueprint: &Blueprint) -> Result<Self, RecordError> {
-        let zone = blueprint.settings().timezone.time_zone();
-        let timeline = blueprint.timeline(Grid::load(&record.get("grid")?, zone)?);
-        let window = Window::load(&record.get("window")?, blueprint.window(&timeline))?;
-        let mut tracker = Self::new(timeline, window.slot(), window.latest(), blueprint);
+    pub fn load(record: &Record, settings: &CheckedSettings) -> Result<Self, RecordError> {
+        let zone = settings.timezone.time_zone();
+        let timeline = settings.timeline(Grid::load(&record.get("grid")?, zone)?);
+        let window = Window::load(&record.get("window")?, settings.window(&timeline))?;
+        let mut tracker = Self::new(timeline, window.slot(), window.latest(), settings);
         tracker.window = window;
         tracker.succession = Succession::load(&record.get("succession")?)?;
         tracker.trace.load(&record.get("trace")?)?;
