@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Reruns the five papers' experiments through `driftcast backtest` and config/papers.
 
-docs/methods.md lists the files that the data folder must hold.
+docs/paper-figures.md lists the files that the data folder must hold.
 """
 
 import argparse
