@@ -19,7 +19,7 @@ pub enum ConvertError {
 }
 
 #[derive(Default)]
-struct Tally {
+struct Counts {
     written: u64,
     empty: u64,
     rejected: u64,
@@ -32,7 +32,7 @@ pub fn convert(
 ) -> Result<(), ConvertError> {
     let mut reader = Reader::open(path, options)?.sorted();
     let mut encoder = Encoder::framed(format);
-    let (mut observation, mut tally) = (Observation::default(), Tally::default());
+    let (mut observation, mut counts) = (Observation::default(), Counts::default());
     let (mut stdout, mut buffer) = (io::stdout().lock(), Vec::new());
     loop {
         let item = reader.read(&mut observation);
@@ -41,15 +41,15 @@ pub fn convert(
             Item::Observation
                 if observation.value.is_none() && observation.covariates.is_empty() =>
             {
-                tally.empty += 1;
+                counts.empty += 1;
             }
             Item::Observation => {
-                tally.written += 1;
+                counts.written += 1;
                 encoder.observation(&observation, &mut buffer);
             }
             Item::Reject(reject) => {
-                tally.rejected += 1;
-                if tally.rejected <= LOGGED_REJECTS {
+                counts.rejected += 1;
+                if counts.rejected <= LOGGED_REJECTS {
                     tracing::warn!("rejected {reject}");
                 }
             }
@@ -62,7 +62,7 @@ pub fn convert(
     }
     stdout.write_all(&buffer)?;
     stdout.flush()?;
-    let Tally { written, empty, rejected } = tally;
+    let Counts { written, empty, rejected } = counts;
     if written == 0 {
         return Err(ReadError::Refused("the input has no readings".to_owned()).into());
     }

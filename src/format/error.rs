@@ -78,3 +78,11 @@ pub enum ReadError {
     #[error("nothing in the input could be read ({rejects} rejected); first, {first}")]
     Nothing { rejects: u64, first: Reject },
 }
+
+/// Why a sample does not show how to read its table.
+#[derive(Debug)]
+pub(super) enum Doubt {
+    /// More rows would, and on a pipe they are worth waiting for.
+    NeedsRows(String),
+    Refused(String),
+}

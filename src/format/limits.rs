@@ -7,7 +7,7 @@ pub const MAX_LINE: usize = MIB;
 /// Bytes in a Kafka message, or in a JSON document that spans lines.
 pub const MAX_MESSAGE: usize = 16 * MIB;
 /// Observations from one message.
-pub const MAX_BATCH: usize = 500_000;
+pub const MAX_DECODED: usize = 500_000;
 /// Arrays and objects inside one another.
 pub const MAX_NESTING: usize = 32;
 /// Bytes in the name of a stream or a covariate.

@@ -1,8 +1,10 @@
 //! InfluxDB line protocol: `measurement,tag=a field=1.5,other=2i 1714564800000000000`.
+//!
+//! The `influxdb-line-protocol` crate, last released in 2023, reads no `NaN` and no fractional stamp.
 
 use std::borrow::Cow;
 
-use super::batch::{Batch, Covariates, Envelope, add_covariate, extend_name};
+use super::decoded::{Covariates, Decoded, Envelope, add_covariate, extend_name};
 use super::text::Quoted;
 use super::{Cause, LineProtocolMapping, stamp};
 
@@ -13,7 +15,7 @@ pub(super) struct LineProtocolDecoder {
     covariates: Covariates,
 }
 
-struct Line<'a> {
+struct Point<'a> {
     measurement: Cow<'a, str>,
     tags: Vec<(Cow<'a, str>, Cow<'a, str>)>,
     /// `None` for a string or a boolean.
@@ -39,7 +41,7 @@ impl LineProtocolDecoder {
         &mut self,
         text: &str,
         envelope: Envelope,
-        out: &mut Batch,
+        out: &mut Decoded,
     ) -> Result<(), Cause> {
         if text.trim().is_empty() || text.trim_start().starts_with('#') {
             return Ok(());
@@ -82,7 +84,7 @@ impl LineProtocolDecoder {
     }
 }
 
-impl Line<'_> {
+impl Point<'_> {
     /// The measurement, then the chosen tags in their order, or all tags in the order of their keys.
     fn write_name(&mut self, chosen: Option<&[String]>, name: &mut String) {
         name.clear();
@@ -99,7 +101,7 @@ impl Line<'_> {
     }
 }
 
-fn parse(text: &str) -> Result<Line<'_>, Cause> {
+fn parse(text: &str) -> Result<Point<'_>, Cause> {
     let expected = |what| Cause::Syntax(format!("invalid line protocol: expected {what}"));
     let mut rest = text.trim();
     let measurement = take_until(&mut rest, b", ").ok_or_else(|| expected("a measurement"))?;
@@ -114,7 +116,7 @@ fn parse(text: &str) -> Result<Line<'_>, Cause> {
         let field = take_key(&mut rest).and_then(|key| Some((key, take_field(&mut rest)?)));
         fields.push(field.ok_or_else(|| expected("a field as key=value"))?);
     }
-    Ok(Line { measurement, tags, fields, stamp: rest.trim_start() })
+    Ok(Point { measurement, tags, fields, stamp: rest.trim_start() })
 }
 
 fn eat(rest: &mut &str, mark: char) -> bool {

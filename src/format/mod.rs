@@ -3,7 +3,7 @@
 //! A [`Reader`] takes files and pipes, a [`MessageDecoder`] takes Kafka payloads, and an
 //! [`Encoder`] writes what comes out.
 
-mod batch;
+mod decoded;
 mod encoder;
 mod error;
 mod json;
@@ -21,6 +21,7 @@ mod stamp;
 mod table;
 mod text;
 
+use decoded as batch;
 pub use encoder::Encoder;
 pub use error::{Cause, ReadError, Reject};
 pub use message::MessageDecoder;

@@ -8,8 +8,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::text::Quoted;
-use super::{MessageDecoder, ReadError, source};
-use crate::series::{Interval, MAX_COVARIATES};
+use crate::series::Interval;
 
 /// How to read the input. Whatever is left unset is inferred from it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -122,18 +121,6 @@ impl Default for ReadOptions {
             horizon_steps: 1,
             horizon_millis: 0,
         }
-    }
-}
-
-impl ReadOptions {
-    /// Finds the mistakes that show without any input.
-    pub fn validate(&self) -> Result<(), ReadError> {
-        let input = &self.input;
-        input.encoding.as_deref().map(source::encoding_named).transpose()?;
-        if input.known_ahead.len().max(input.covariates.iter().flatten().count()) > MAX_COVARIATES {
-            return Err(ReadError::Settings(format!("the limit is {MAX_COVARIATES} covariates")));
-        }
-        MessageDecoder::new(self).map(drop)
     }
 }
 

@@ -6,7 +6,7 @@ mod tape;
 
 pub(super) use document::Document;
 
-use super::batch::{Batch, Covariates, Envelope, add_covariate, check_name, extend_name};
+use super::decoded::{Covariates, Decoded, Envelope, add_covariate, check_name, extend_name};
 use super::stamp::{Localizer, MessageTimes};
 use super::text::Quoted;
 use super::{Cause, DecimalMark, ReadError, ReadOptions, number};
@@ -75,7 +75,7 @@ impl JsonDecoder {
         &mut self,
         text: &str,
         envelope: Envelope,
-        out: &mut Batch,
+        out: &mut Decoded,
     ) -> Result<(), Cause> {
         let message = self.tape.parse(text)?;
         let whole = Scope { message, record: message };
@@ -96,7 +96,7 @@ impl JsonDecoder {
 }
 
 impl Mapper {
-    fn read(&mut self, scope: Scope, envelope: Envelope, out: &mut Batch) -> Result<(), Cause> {
+    fn read(&mut self, scope: Scope, envelope: Envelope, out: &mut Decoded) -> Result<(), Cause> {
         if !matches!(scope.record.kind(), Kind::Object | Kind::Array) {
             let found = Quoted(scope.record.raw());
             return Err(Cause::Schema(format!("{found} is not a JSON object")));
@@ -153,16 +153,13 @@ impl Mapper {
         self.covariates.iter().try_for_each(|path| {
             path.each(scope, label, |name, field| {
                 used.push(field.position());
-                add_covariate(
-                    covariates,
-                    name,
-                    number_in(field).ok_or_else(|| not_a_number(name, field))?,
-                )
+                let value = number_in(field).ok_or_else(|| not_a_number(name, field))?;
+                add_covariate(covariates, name, value)
             })
         })
     }
 
-    fn read_values(&mut self, scope: Scope, time: Time, out: &mut Batch) -> Result<(), Cause> {
+    fn read_values(&mut self, scope: Scope, time: Time, out: &mut Decoded) -> Result<(), Cause> {
         let Parts { name, label, covariates, used } = &mut self.parts;
         let (stem, before) = (name.len(), out.observations().len());
         for path in &self.values {
@@ -176,12 +173,8 @@ impl Mapper {
                 if is_one_of_several && label != "value" {
                     extend_name(name, label);
                 }
-                out.push(
-                    name,
-                    time,
-                    Some(value.ok_or_else(|| not_a_number(label, field))?),
-                    covariates,
-                )
+                let value = value.ok_or_else(|| not_a_number(label, field))?;
+                out.push(name, time, Some(value), covariates)
             })?;
         }
         if out.observations().len() > before {

@@ -1,7 +1,7 @@
 //! A JSON parser that notes where each value lies in the text, in a buffer that is used again.
 //!
-//! Unlike `serde_json` it allocates nothing for a message of unknown shape, keeps a number's digits,
-//! and reads the `NaN` and `Infinity` that Python and JavaScript tools write.
+//! `serde_json` allocates for a message of unknown shape, and neither it nor `simd-json` reads the
+//! `NaN` and `Infinity` that Python and JavaScript tools write.
 
 use std::borrow::Cow;
 

@@ -1,18 +1,30 @@
 //! Observations from a file or a pipe, in whichever format it has.
 
-mod detect;
+mod grammar;
 mod lookahead;
 mod parser;
 mod sorter;
 
 use std::path::Path;
 
-use super::source::Source;
-use super::{ReadError, ReadOptions, Reject};
-use crate::series::Observation;
+use super::source::{self, Source};
+use super::{MessageDecoder, ReadError, ReadOptions, Reject};
+use crate::series::{MAX_COVARIATES, Observation};
 use lookahead::Lookahead;
-use parser::Parser;
+use parser::{Parser, Step};
 use sorter::Sorter;
+
+impl ReadOptions {
+    /// Finds the mistakes that show without any input.
+    pub fn validate(&self) -> Result<(), ReadError> {
+        let input = &self.input;
+        input.encoding.as_deref().map(source::encoding_named).transpose()?;
+        if input.known_ahead.len().max(input.covariates.iter().flatten().count()) > MAX_COVARIATES {
+            return Err(ReadError::Settings(format!("the limit is {MAX_COVARIATES} covariates")));
+        }
+        MessageDecoder::new(self).map(drop)
+    }
+}
 
 /// What a read gave.
 #[derive(Debug, Clone, PartialEq)]
@@ -20,17 +32,6 @@ pub enum Item {
     Observation,
     Reject(Reject),
     End,
-}
-
-/// What one stage of the reader hands to the next.
-#[derive(Debug)]
-enum Step {
-    /// An observation, from this line.
-    Observation(u64),
-    Reject(Reject),
-    End,
-    /// There is nothing more without waiting for input.
-    Pending,
 }
 
 /// Lines go through the parser, then if need be the sorter and the lookahead.

@@ -2,21 +2,21 @@
 
 use std::collections::VecDeque;
 
-use super::Step;
-use super::detect::Detector;
-use crate::format::batch::{Batch, Envelope};
-use crate::format::json::{Document, JsonDecoder};
-use crate::format::line_protocol::LineProtocolDecoder;
-use crate::format::source::{Lines, Source};
-use crate::format::table::{Line, Table};
+use super::grammar::{Detector, Grammar};
+use crate::format::decoded::Decoded;
+use crate::format::source::{self, Line, Lines, Source};
 use crate::format::{Cause, ReadError, ReadOptions, Reject};
 use crate::series::Observation;
 
-pub(super) enum Grammar {
-    JsonLines(JsonDecoder),
-    JsonDocuments(JsonDecoder, Document),
-    LineProtocol(LineProtocolDecoder),
-    Table(Table),
+/// What one stage of the reader hands to the next.
+#[derive(Debug)]
+pub(super) enum Step {
+    /// An observation, from this line.
+    Observation(u64),
+    Reject(Reject),
+    End,
+    /// There is nothing more without waiting for input.
+    Pending,
 }
 
 pub(super) struct Parser {
@@ -31,7 +31,7 @@ pub(super) struct Parser {
     grammar: Option<Grammar>,
     /// The lines that were read to find the grammar.
     held: VecDeque<Line>,
-    batch: Batch,
+    decoded: Decoded,
     line: u64,
     has_observed: bool,
     rejects: u64,
@@ -49,7 +49,7 @@ impl Parser {
             lines: None,
             grammar: None,
             held: VecDeque::new(),
-            batch: Batch::default(),
+            decoded: Decoded::default(),
             line: 0,
             has_observed: false,
             rejects: 0,
@@ -74,11 +74,11 @@ impl Parser {
         may_wait: bool,
     ) -> Result<Step, ReadError> {
         loop {
-            if self.batch.take(out) {
+            if self.decoded.take(out) {
                 self.has_observed = true;
                 return Ok(Step::Observation(self.line));
             }
-            self.batch.clear();
+            self.decoded.clear();
             let (Some(lines), Some(grammar)) = (&mut self.lines, &mut self.grammar) else {
                 match if may_wait { self.start()? } else { Some(Step::Pending) } {
                     Some(step) => return Ok(step),
@@ -86,11 +86,11 @@ impl Parser {
                 }
             };
             let (number, read) = if let Some(Line { number, text }) = self.held.pop_front() {
-                (number, text.and_then(|text| grammar.read(&text, &mut self.batch)))
+                (number, text.and_then(|text| grammar.read(&text, &mut self.decoded)))
             } else if !may_wait && !lines.is_ready() {
                 return Ok(Step::Pending);
             } else if let Some((number, text)) = lines.next()? {
-                (number, text.and_then(|text| grammar.read(text, &mut self.batch)))
+                (number, text.and_then(|text| grammar.read(text, &mut self.decoded)))
             } else if let Err(cause) = grammar.finish() {
                 (self.line, Err(cause))
             } else {
@@ -108,7 +108,7 @@ impl Parser {
     fn start(&mut self) -> Result<Option<Step>, ReadError> {
         let lines = match &mut self.lines {
             Some(lines) => lines,
-            none => none.insert(self.source.lines(&self.options, &mut self.notes)?),
+            none => none.insert(source::lines(&self.source, &self.options, &mut self.notes)?),
         };
         let first = match lines.next()? {
             None => return self.end().map(Some),
@@ -142,33 +142,6 @@ impl Parser {
                 Err(ReadError::Nothing { rejects: self.rejects, first: first.clone() })
             }
             _ => Ok(Step::End),
-        }
-    }
-}
-
-impl Grammar {
-    #[inline]
-    fn read(&mut self, line: &str, out: &mut Batch) -> Result<(), Cause> {
-        let envelope = Envelope::default();
-        let read = match self {
-            _ if line.trim_start().is_empty() => Ok(()),
-            Self::Table(table) => return table.read(line, out),
-            Self::JsonLines(json) => json.decode(line, envelope, out),
-            Self::JsonDocuments(json, document) => {
-                document.add(line)?.map_or(Ok(()), |text| json.decode(text, envelope, out))
-            }
-            Self::LineProtocol(decoder) => decoder.decode(line, envelope, out),
-        };
-        read.inspect_err(|_| out.clear())
-    }
-
-    fn finish(&mut self) -> Result<(), Cause> {
-        match self {
-            Self::JsonDocuments(_, document) if document.is_open() => {
-                *document = Document::default();
-                Err(Cause::Syntax("invalid JSON: the input ends inside a document".to_owned()))
-            }
-            _ => Ok(()),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::format::ReadError;
-use crate::format::batch::set_name;
+use crate::format::decoded::set_name;
 use crate::format::limits::{MAX_SORTED, MIB};
 use crate::series::{Observation, Time};
 

@@ -1,13 +1,13 @@
 //! Zip archives: an .xlsx workbook, or text files.
 
-use std::fmt::Display;
 use std::io::{self, Cursor, Read};
 
 use zip::ZipArchive;
 
-use super::{Bytes, workbook};
+use super::file::Bytes;
+use super::workbook::{self, damaged, too_large};
 use crate::format::ReadError;
-use crate::format::limits::{MAX_ARCHIVE, MIB};
+use crate::format::limits::MAX_ARCHIVE;
 use crate::format::text::list;
 
 type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
@@ -84,19 +84,4 @@ fn checked_files(archive: &mut Archive<'_>) -> Result<Vec<(String, usize)>, Read
     }
     files.sort_unstable();
     Ok(files)
-}
-
-pub(super) fn too_large() -> ReadError {
-    ReadError::Refused(format!(
-        "the workbook or archive unpacks to over {} MiB, the limit; give the table as CSV",
-        MAX_ARCHIVE / MIB
-    ))
-}
-
-pub(super) fn damaged(error: impl Display) -> ReadError {
-    let error = error.to_string();
-    ReadError::Refused(format!(
-        "the workbook or archive is damaged: {}",
-        crate::format::Printable(&error)
-    ))
 }

@@ -4,39 +4,16 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::Bytes;
+use super::file::Bytes;
 use crate::format::text::Quoted;
 use crate::format::{Cause, ReadError, ReadOptions};
 
 /// Tried in turn when the detector's guess does not spell a header that is expected.
-const COMMON: [&str; 10] = [
-    "windows-1252",
-    "shift_jis",
-    "euc-kr",
-    "gbk",
-    "big5",
-    "windows-1250",
-    "windows-1251",
-    "windows-1253",
-    "windows-1254",
-    "windows-1257",
-];
+const COMMON: &str = "windows-1252 shift_jis euc-kr gbk big5 windows-1250 windows-1251 \
+    windows-1253 windows-1254 windows-1257";
 
 /// Headers for dates and times. A header is often the only text, and too little for the detector.
-const USUAL_HEADERS: [&str; 12] = [
-    "날짜",
-    "일자",
-    "일시",
-    "시간",
-    "日付",
-    "日時",
-    "年月日",
-    "時刻",
-    "時間",
-    "日期",
-    "时间",
-    "дата",
-];
+const USUAL_HEADERS: &str = "날짜 일자 일시 시간 日付 日時 年月日 時刻 時間 日期 时间 дата";
 
 /// Decodes lines, in an encoding that leaves ASCII as it is.
 #[derive(Debug)]
@@ -129,7 +106,7 @@ impl Charset {
         detector.feed(context, false);
         let likeliest =
             detector.guess(self.country.as_deref().map(str::as_bytes), Utf8Detection::Deny);
-        let others = COMMON.iter().filter_map(|label| Encoding::for_label(label.as_bytes()));
+        let others = COMMON.split(' ').filter_map(|label| Encoding::for_label(label.as_bytes()));
         let candidates = [likeliest].into_iter().chain(others);
         let spelling = |clues: Vec<&str>| {
             candidates.clone().find(|encoding| {
@@ -138,7 +115,7 @@ impl Charset {
             })
         };
         let encoding = spelling(self.clues.iter().map(String::as_str).collect())
-            .or_else(|| spelling(USUAL_HEADERS.into()))
+            .or_else(|| spelling(USUAL_HEADERS.split(' ').collect()))
             .unwrap_or(likeliest);
         self.note = Some(format!("the text looks like {} (--encoding)", encoding.name()));
         encoding

@@ -2,13 +2,20 @@
 
 use std::io;
 
-use super::Bytes;
 use super::charset::Charset;
+use super::file::Bytes;
 use crate::format::Cause;
 use crate::format::limits::{MAX_LINE, MIB};
 
 /// The most bytes read at once.
 pub(super) const CHUNK: usize = 64 * 1024;
+
+/// A line that was read before the format was known.
+#[derive(Debug, Clone)]
+pub(in crate::format) struct Line {
+    pub number: u64,
+    pub text: Result<String, Cause>,
+}
 
 pub(in crate::format) struct Lines {
     bytes: Bytes,

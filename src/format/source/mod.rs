@@ -2,25 +2,18 @@
 
 mod archive;
 mod charset;
-mod gzip;
+mod file;
 mod lines;
 mod workbook;
 
-use std::fs::File;
 use std::io::{self, Cursor, Read};
-use std::os::fd::AsFd;
-use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 pub(super) use charset::encoding_named;
-pub(super) use lines::Lines;
+pub(super) use file::Source;
+pub(super) use lines::{Line, Lines};
 
-use super::text::Printable;
 use super::{ReadError, ReadOptions};
-
-type Bytes = Box<dyn Read + Send>;
+use file::{Bytes, Gunzip};
 
 /// Forms that are known by their first bytes and are not read, with what to do instead.
 const FOREIGN: [(&[u8], &str); 10] = [
@@ -36,99 +29,30 @@ const FOREIGN: [(&[u8], &str); 10] = [
     (b"%PDF", "a PDF document; look for a CSV or Excel download"),
 ];
 
-/// An open file or pipe. Its clones share one position.
-#[derive(Debug, Clone)]
-pub(super) struct Source {
-    file: Arc<File>,
-    /// The length of a regular file.
-    length: Option<u64>,
-    taken: Arc<AtomicU64>,
-}
-
-impl Source {
-    /// Standard input for no path, or for `-`.
-    pub(super) fn open(path: Option<&Path>) -> Result<Self, ReadError> {
-        let path = path.filter(|path| *path != Path::new("-"));
-        let open = || {
-            let file = match path {
-                Some(path) => File::open(path)?,
-                None => File::from(io::stdin().as_fd().try_clone_to_owned()?),
-            };
-            let metadata = file.metadata()?;
-            if metadata.is_dir() {
-                return Err(io::ErrorKind::IsADirectory.into());
-            }
-            let length = metadata.is_file().then_some(metadata.len());
-            Ok(Self { file: Arc::new(file), length, taken: Arc::default() })
-        };
-        open().map_err(|error| {
-            let name = path.map_or("standard input".into(), Path::to_string_lossy);
-            ReadError::Open { name: Printable(&name).to_string(), error }
-        })
+/// Waits for the first bytes, to see how the text is packed and encoded.
+pub(super) fn lines(
+    source: &Source,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Lines, ReadError> {
+    let (mut head, mut bytes) = peek(Box::new(source.clone()))?;
+    if head.starts_with(b"\x1f\x8b") {
+        notes.push("unpacking gzip".to_owned());
+        (head, bytes) = peek(Box::new(Gunzip::new(bytes, source.clone())))?;
     }
-
-    pub(super) fn is_file(&self) -> bool {
-        self.length.is_some()
+    if head.starts_with(b"PK\x03\x04") {
+        let text = archive::unpack(bytes, options.input.sheet.as_deref(), notes)?;
+        (head, bytes) = peek(Box::new(Cursor::new(text)))?;
     }
-
-    /// The share of a regular file that has been read.
-    pub(super) fn progress(&self) -> Option<f64> {
-        self.length.map(|length| (self.taken() as f64 / length.max(1) as f64).min(1.0))
+    if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Err(ReadError::Refused(format!("the input is {what}")));
     }
-
-    /// Whether a pipe has bytes to read, or gets some within this time.
-    pub(super) fn has_bytes_within(&self, patience: Duration) -> bool {
-        const PAUSE: Duration = Duration::from_millis(10);
-        let has_bytes = || rustix::io::ioctl_fionread(&*self.file).is_ok_and(|count| count > 0);
-        has_bytes()
-            || (0..patience.as_millis() / PAUSE.as_millis()).any(|_| {
-                std::thread::sleep(PAUSE);
-                has_bytes()
-            })
+    if is_markup(&head) {
+        let advice = "the input is HTML or XML; open it in a spreadsheet and save it as CSV";
+        return Err(ReadError::Refused(advice.to_owned()));
     }
-
-    /// Waits for the first bytes, to see how the text is packed and encoded.
-    pub(super) fn lines(
-        &self,
-        options: &ReadOptions,
-        notes: &mut Vec<String>,
-    ) -> Result<Lines, ReadError> {
-        let (mut head, mut bytes) = peek(Box::new(self.clone()))?;
-        if head.starts_with(b"\x1f\x8b") {
-            notes.push("unpacking gzip".to_owned());
-            (head, bytes) = peek(Box::new(gzip::Unpacker::new(bytes, self.clone())))?;
-        }
-        if head.starts_with(b"PK\x03\x04") {
-            let text = archive::unpack(bytes, options.input.sheet.as_deref(), notes)?;
-            (head, bytes) = peek(Box::new(Cursor::new(text)))?;
-        }
-        if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
-            return Err(ReadError::Refused(format!("the input is {what}")));
-        }
-        if is_markup(&head) {
-            let advice = "the input is HTML or XML; open it in a spreadsheet and save it as CSV";
-            return Err(ReadError::Refused(advice.to_owned()));
-        }
-        let (bytes, charset) = charset::prepare(&head, bytes, options, notes)?;
-        Ok(Lines::new(bytes, charset))
-    }
-
-    fn taken(&self) -> u64 {
-        self.taken.load(Ordering::Relaxed)
-    }
-}
-
-impl Read for Source {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = loop {
-            match (&*self.file).read(buffer) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                result => break result?,
-            }
-        };
-        self.taken.fetch_add(count as u64, Ordering::Relaxed);
-        Ok(count)
-    }
+    let (bytes, charset) = charset::prepare(&head, bytes, options, notes)?;
+    Ok(Lines::new(bytes, charset))
 }
 
 /// Web pages are often served under the name of a workbook.

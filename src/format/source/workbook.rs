@@ -1,14 +1,13 @@
 //! A sheet of an .xlsx workbook as tab-separated text, a line a row, to be read as any table is.
 
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 use std::io::Cursor;
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::archive::{damaged, too_large};
 use crate::format::ReadError;
-use crate::format::limits::{MAX_ARCHIVE, MAX_COLUMNS};
-use crate::format::text::{Quoted, list};
+use crate::format::limits::{MAX_ARCHIVE, MAX_COLUMNS, MIB};
+use crate::format::text::{Printable, Quoted, list};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -123,4 +122,18 @@ fn write_time(out: &mut String, time: &ExcelDateTime) -> std::fmt::Result {
         Some(time) => write!(out, "{time}"),
         None => write!(out, "{days}"),
     }
+}
+
+pub(super) fn too_large() -> ReadError {
+    ReadError::Refused(format!(
+        "the workbook or archive unpacks to over {} MiB, the limit; give the table as CSV",
+        MAX_ARCHIVE / MIB
+    ))
+}
+
+pub(super) fn damaged(error: impl Display) -> ReadError {
+    ReadError::Refused(format!(
+        "the workbook or archive is damaged: {}",
+        Printable(&error.to_string())
+    ))
 }

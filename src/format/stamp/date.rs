@@ -153,14 +153,14 @@ pub(in crate::format) fn midnight(date: Date) -> i64 {
 /// Gathers what a column's dates show about their order.
 #[derive(Debug, Default)]
 pub(in crate::format) struct OrderSurvey {
-    tallies: [Tally; 3],
+    fits: [Fit; 3],
     /// Whether each pair of orders has given two different dates.
     differ: [[bool; 3]; 3],
     has_undotted: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-struct Tally {
+struct Fit {
     valid: usize,
     years: Option<(i16, i16)>,
 }
@@ -171,20 +171,20 @@ impl OrderSurvey {
         let Day::Unordered { is_dotted, .. } = day else { return };
         self.has_undotted |= !is_dotted;
         let dates = ORDERS.map(|order| day.in_order(order).filter(&is_possible));
-        for ((tally, differ), date) in self.tallies.iter_mut().zip(&mut self.differ).zip(dates) {
+        for ((fit, differ), date) in self.fits.iter_mut().zip(&mut self.differ).zip(dates) {
             let Some(year) = date.map(Date::year) else { continue };
-            tally.valid += 1;
-            let (first, last) = tally.years.unwrap_or((year, year));
-            tally.years = Some((first.min(year), last.max(year)));
+            fit.valid += 1;
+            let (first, last) = fit.years.unwrap_or((year, year));
+            fit.years = Some((first.min(year), last.max(year)));
             differ.iter_mut().zip(dates).for_each(|(differs, other)| *differs |= other != date);
         }
     }
 
     /// The one order that fits, or `None` if the dates seen do not depend on it.
     pub(in crate::format) fn verdict(&self, example: &str) -> Result<Option<DateOrder>, String> {
-        // Days taken for years leap through the decades, so the fewer years the better.
+        // Days taken for years jump through the decades, so the fewer years the better.
         let rank = |index: usize| {
-            let Tally { valid, years } = self.tallies[index];
+            let Fit { valid, years } = self.fits[index];
             (valid, years.map(|(first, last)| first - last))
         };
         let best = (0..3).map(rank).max().unwrap_or_default();

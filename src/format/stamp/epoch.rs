@@ -1,6 +1,6 @@
 //! Times that are numbers.
 
-use super::not_a_time;
+use crate::format::text::Quoted;
 use crate::format::{Cause, TimeUnit};
 use crate::series::Time;
 
@@ -47,4 +47,8 @@ pub(in crate::format) fn from_number(text: &str, unit: Option<TimeUnit>) -> Resu
         }
         None => (number * (nanos as f64 / 1e6)).round() as i64,
     })
+}
+
+pub(in crate::format) fn not_a_time(text: &str) -> Cause {
+    Cause::Time(format!("{} is not a time", Quoted(text)))
 }

@@ -1,67 +1,22 @@
 //! Times as people and programs write them.
 
-mod clock;
 mod date;
 mod epoch;
+mod parse;
 mod scanner;
 mod words;
 mod zone;
 
-pub(super) use clock::Clock;
 pub(super) use date::{Day, OrderSurvey, full_year, midnight};
-pub(super) use epoch::{from_millis, from_number};
+pub(super) use epoch::{from_millis, from_number, not_a_time};
+pub(super) use parse::{Clock, Stamp};
 pub(super) use words::{month_number, zone_hours};
 pub(super) use zone::{Localizer, Zone};
 
-use super::text::Quoted;
 use super::{Cause, DateOrder, TimeUnit};
 use crate::series::Time;
-use scanner::Scanner;
 
 pub(super) use crate::series::{DAY, HOUR, MINUTE};
-
-/// A date, and perhaps a time of day, before any choice of date order or zone.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Stamp<'a> {
-    pub day: Day,
-    pub clock: Option<Clock<'a>>,
-}
-
-impl<'a> Stamp<'a> {
-    /// Of a "from - to" range, this is the start.
-    pub(super) fn parse(text: &'a str) -> Option<Self> {
-        Self::scan(Scanner::new(text), true).or_else(|| Self::with_clock_inside(text))
-    }
-
-    /// Reads `14:00 25/01/2024` and `Thu Jan 25 14:00:00 CET 2024`.
-    #[cold]
-    fn with_clock_inside(text: &'a str) -> Option<Self> {
-        const LONGEST: usize = 60;
-        let colon = text.find(':').filter(|_| text.len() <= LONGEST)?;
-        let (before, rest) = text.split_at(text[..colon].rfind(' ').map_or(0, |space| space + 1));
-        rest.rmatch_indices(' ').find_map(|(space, _)| {
-            let clock = Clock::scan(Scanner::new(rest[..space].trim_end_matches(',')), false)?;
-            let date = [before, rest[space..].trim_start()].concat();
-            let stamp = Stamp::scan(Scanner::new(&date), false)?;
-            stamp.clock.is_none().then_some(Self { day: stamp.day, clock: Some(clock) })
-        })
-    }
-
-    fn scan(mut scanner: Scanner<'a>, may_be_range: bool) -> Option<Self> {
-        let day = Day::scan(&mut scanner)?;
-        if scanner.skip_any(&[' ', '.', ',', ')']).is_done()
-            || (may_be_range && scanner.after_range_mark().is_some_and(Self::is_end_of_range))
-        {
-            return Some(Self { day, clock: None });
-        }
-        scanner.skip_any(&['T', 't', '_', ':', '-', ' ']);
-        Some(Self { day, clock: Some(Clock::scan(scanner, may_be_range)?) })
-    }
-
-    fn is_end_of_range(scanner: Scanner<'a>) -> bool {
-        Self::scan(scanner, false).is_some()
-    }
-}
 
 /// Reads the time of a message, which stands alone: there are no other rows to learn from.
 #[derive(Debug)]
@@ -84,10 +39,6 @@ impl MessageTimes {
         let (millis, zone) = stamp.clock.map_or((0, None), |clock| (clock.millis, clock.zone));
         from_millis(self.localizer.instant(stream, midnight(date) + millis, zone)?)
     }
-}
-
-pub(super) fn not_a_time(text: &str) -> Cause {
-    Cause::Time(format!("{} is not a time", Quoted(text)))
 }
 
 /// The quick way for the usual form, `2024-05-01T12:00:00Z`.

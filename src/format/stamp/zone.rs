@@ -10,12 +10,14 @@ use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::scanner::Scanner;
-use super::{DAY, HOUR, clock, words};
+use super::{DAY, HOUR, MINUTE, words};
 use crate::format::Cause;
 use crate::format::text::Quoted;
 
 /// The stamps of repeated hours that are remembered, over all streams.
 const MAX_REMEMBERED: usize = 1 << 22;
+
+const AREAS: &str = "Africa/ America/ Asia/ Atlantic/ Australia/ Europe/ Indian/ Pacific/ US/";
 
 /// The zone that a stamp gives for itself.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,7 +32,7 @@ impl<'a> Zone<'a> {
     /// A zone in a cell of its own.
     pub(in crate::format) fn parse(text: &'a str) -> Option<Self> {
         let mut scanner = Scanner::new(text);
-        clock::scan_zone(&mut scanner).filter(|_| scanner.is_done())
+        scan_zone(&mut scanner).filter(|_| scanner.is_done())
     }
 
     /// A cell with a known abbreviation in capitals. In a stamp, only capitals tell one from a word.
@@ -39,6 +41,40 @@ impl<'a> Zone<'a> {
         let upper = has_lower.then(|| text.to_ascii_uppercase());
         upper.filter(|upper| words::zone_hours(upper).is_some()).map_or(text.into(), Cow::Owned)
     }
+}
+
+/// Milliseconds east of UTC.
+pub(super) fn scan_offset(scanner: &mut Scanner<'_>) -> Option<i64> {
+    let mut ahead = *scanner;
+    let sign = if ahead.eat(&['-', '−']) { -1 } else { ahead.eat(&['+']).then_some(1)? };
+    let (hours, minutes) = match ahead.number()? {
+        (hours, 1 | 2) => (hours, ahead.pair_after(&[':']).unwrap_or(0)),
+        (digits, 4) => (digits / 100, digits % 100),
+        _ => return None,
+    };
+    (hours <= 24 && minutes < 60).then(|| {
+        *scanner = ahead;
+        sign * (hours * HOUR + minutes * MINUTE)
+    })
+}
+
+pub(super) fn scan_zone<'a>(scanner: &mut Scanner<'a>) -> Option<Zone<'a>> {
+    let mut ahead = *scanner;
+    ahead.skip_any(&[' ', '(']);
+    let zone = if ahead.eat_word(&["z", "utc", "gmt"]) {
+        Zone::Offset(scan_offset(&mut ahead).unwrap_or(0))
+    } else if let Some(offset) = scan_offset(&mut ahead) {
+        Zone::Offset(offset)
+    } else {
+        let is_place = AREAS.split(' ').any(|area| ahead.rest.starts_with(area));
+        let name = ahead.take_while(|c| c.is_ascii_alphabetic() || (is_place && "/_-".contains(c)));
+        let is_short = (3..=5).contains(&name.len()) && name.ends_with(['T', 'Z']) && name != "DST";
+        let is_zone = is_place || is_short;
+        is_zone.then_some(Zone::Named(name))?
+    };
+    ahead.eat(&[')']);
+    *scanner = ahead;
+    Some(zone)
 }
 
 /// Places wall-clock times. In the hour that repeats, a stream's first stamp is the earlier instant

@@ -5,11 +5,10 @@ use foldhash::HashMap;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::numbering::{self, Numbering};
 use super::sample::Sample;
-use super::slot::Slot;
-use super::time_columns::{Calendar, DateColumns, DayColumns};
-use super::timing::{Timing, Written};
+use super::slot::{self, Slot};
+use super::time_columns::{CalendarColumns, DateColumns, DayColumns};
+use super::timing::{Numbering, Timing, Written};
 use super::{Doubt, words};
 use crate::format::stamp::{
     Clock, DAY, Day, HOUR, Localizer, MINUTE, OrderSurvey, Stamp, Zone, midnight,
@@ -20,7 +19,7 @@ use crate::series::Interval;
 /// The timing, and in `notes` what was decided.
 pub(super) fn learn(
     sample: &Sample,
-    columns: Calendar,
+    columns: CalendarColumns,
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Timing, Doubt> {
@@ -65,13 +64,8 @@ pub(super) fn learn(
             words::says(header, words::HOUR) && !words::says(header, "half quarter time")
         });
         let stamps = options.input.stamps.or(header_says_end.then_some(Stamps::End));
-        timing.numbering = numbering::learn(
-            &times,
-            &timing.localizer,
-            (is_hours, is_across),
-            stamps,
-            options.interval,
-        )?;
+        let layout = (is_hours, is_across);
+        timing.numbering = numbering(&times, &timing.localizer, layout, stamps, options.interval)?;
         let Numbering { first, length, .. } = timing.numbering;
         notes.push(format!("number {first} is the first {} of a day", Interval::Millis(length)));
     } else if clocks().next().is_some_and(|clock| clock.is_range || timing.has_tight_ranges) {
@@ -114,7 +108,7 @@ fn zone_of(headers: &[&str], set: &TimeZone) -> TimeZone {
 
 fn date_order(
     sample: &Sample,
-    columns: &Calendar,
+    columns: &CalendarColumns,
     localizer: &Localizer,
     set: Option<DateOrder>,
 ) -> Result<Option<DateOrder>, Doubt> {
@@ -192,4 +186,67 @@ pub(super) fn interval(mut times: Vec<i64>, set: Option<Interval>) -> Result<Int
             "stamps mark the end of an interval, whose length is not known; set --interval".into(),
         )
     })
+}
+
+/// What numbered hours or periods count.
+fn numbering(
+    times: &[Written],
+    localizer: &Localizer,
+    (is_hours, is_whole_day): (bool, bool),
+    stamps: Option<Stamps>,
+    set: Option<Interval>,
+) -> Result<Numbering, Doubt> {
+    let numbered = || times.iter().filter_map(|time| Some((time.midnight, time.slot?.number()?)));
+    let has = |wanted| numbered().any(|(_, number)| number == wanted);
+    let highest =
+        numbered().map(|(_, number)| number).filter(|&number| number <= 300).max().unwrap_or(0);
+    let spans_days = numbered().any(|(day, _)| day != times[0].midnight);
+    let by_count = slot::period_for(highest + i64::from(has(0)))
+        .filter(|&length| spans_days || is_whole_day || length < HOUR);
+    let length = (is_hours && highest <= 25)
+        .then_some(HOUR)
+        .or(by_count)
+        .or(set.map(Interval::ticks).filter(|&length| length < DAY));
+    let length = length.ok_or_else(|| {
+        Doubt::Refused(format!(
+            "periods go up to {highest}, which does not show their length; set --interval"
+        ))
+    })?;
+    let first = match stamps {
+        Some(stamps) if length == HOUR => i64::from(stamps == Stamps::End),
+        _ if has(0) => 0,
+        _ if !is_hours || highest >= 24 => 1,
+        _ => {
+            return Err(Doubt::Refused(format!(
+                "hour {highest} may start or end at {highest}:00; choose --stamps start or --stamps end"
+            )));
+        }
+    };
+
+    // Only a day on which the clocks change shows whether the numbers follow them.
+    let (mut follows_clock, mut counts_elapsed) = (false, length != HOUR);
+    for (midnight, number) in numbered() {
+        let offset = (number - first) * length;
+        let day = localizer.day_length(midnight);
+        let is_skipped = || {
+            localizer.earliest(midnight + offset) == localizer.earliest(midnight + offset + HOUR)
+        };
+        follows_clock |= (day..DAY).contains(&offset);
+        counts_elapsed |= (DAY..day).contains(&offset) || (day < DAY && is_skipped());
+    }
+    Ok(Numbering {
+        first,
+        length,
+        is_elapsed: counts_elapsed && !follows_clock,
+        part: parts_of_hour(times),
+    })
+}
+
+/// Parts that run from 1 to 2, 4, 6 or 12 are numbered; any others are minutes.
+fn parts_of_hour(times: &[Written]) -> (i64, i64) {
+    let parts = times.iter().filter_map(|time| time.part);
+    match (parts.clone().min(), parts.max()) {
+        (Some(1), Some(count @ (2 | 4 | 6 | 12))) => (1, HOUR / count),
+        _ => (0, MINUTE),
+    }
 }

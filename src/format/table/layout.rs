@@ -2,12 +2,13 @@
 
 use foldhash::HashMap;
 
+use super::decoder::{Table, Times};
 use super::kind::Kind;
 use super::numbers::Numbers;
 use super::roles::Roles;
 use super::sample::Sample;
 use super::time_columns::{self, DayColumns, TimeColumns};
-use super::{Doubt, Line, Table, Times, conventions};
+use super::{Doubt, Line, conventions};
 use crate::format::stamp;
 use crate::format::text::Quoted;
 use crate::format::{ReadOptions, Stamps};
@@ -70,17 +71,9 @@ impl Layout {
             |name: &String| Ok(sample.names[sample.find("--known-ahead", name)?].clone());
         let known_ahead =
             settings.known_ahead.iter().map(header_of).collect::<Result<_, Doubt>>()?;
-        let Sample { separator, header, ditto, names, lines, .. } = sample;
-        let table = Table {
-            separator,
-            header,
-            ditto,
-            names,
-            roles,
-            times,
-            numbers,
-            scratch: Default::default(),
-        };
+        let Sample { separator, header, fill_down, names, lines, .. } = sample;
+        let scratch = Default::default();
+        let table = Table { separator, header, fill_down, names, roles, times, numbers, scratch };
         Ok(Self { table, lines, notes: notes.map(|parts| parts.join("; ")).into(), known_ahead })
     }
 }

@@ -6,7 +6,7 @@ use super::kind::Kind;
 use super::sample::Sample;
 use super::{Doubt, words};
 use crate::format::InputSettings;
-use crate::format::batch::check_name;
+use crate::format::decoded::check_name;
 use crate::format::stamp::Stamp;
 use crate::series::MAX_COVARIATES;
 

@@ -1,6 +1,6 @@
 //! The first rows of a table, parted into titles, header, data and footer.
 
-use super::ditto::Ditto;
+use super::fill_down::FillDown;
 use super::header::Header;
 use super::kind::{Kind, spread};
 use super::row::{Row, Separator};
@@ -19,7 +19,7 @@ pub(super) struct Sample {
     /// The header and the rows around it, by any of whose cells a flag may name a column.
     labels: Vec<Row>,
     pub kinds: Vec<Kind>,
-    pub ditto: Option<Ditto>,
+    pub fill_down: Option<FillDown>,
     pub rows: Vec<Row>,
     /// The lines that the rows came from, with those that could not be split.
     pub lines: Vec<Line>,
@@ -43,9 +43,9 @@ impl Sample {
             lines = parts.iter().flat_map(|part| lines[part.clone()].to_vec()).collect();
             notes.push("tables without the value column are skipped".to_owned());
         }
-        let ditto = Ditto::find(&rows);
-        if let Some(mut ditto) = ditto.clone() {
-            rows.iter_mut().for_each(|row| ditto.fill(row));
+        let fill_down = FillDown::find(&rows);
+        if let Some(mut fill_down) = fill_down.clone() {
+            rows.iter_mut().for_each(|row| fill_down.fill(row));
             notes.push("a row with no date has that of the row above".to_owned());
         }
         let shape = shape_of_data(&rows);
@@ -74,7 +74,7 @@ impl Sample {
         rows.retain(|row| row.width() > 0 && Some(row) != header.as_ref());
         let kinds =
             Kind::of_columns(&spread(&rows).map(Kind::of_cells).collect::<Vec<_>>(), names.len());
-        Ok(Self { separator, header, names, labels, kinds, ditto, rows, lines, notes })
+        Ok(Self { separator, header, names, labels, kinds, fill_down, rows, lines, notes })
     }
 
     pub(super) fn columns_of(&self, kind: Kind) -> impl Iterator<Item = usize> + Clone {

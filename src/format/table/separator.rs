@@ -1,15 +1,16 @@
 //! Finding what parts the cells, and which lines make up one row.
 
+use super::Line;
 use super::kind::{Kind, spread};
 use super::row::{Fault, Row, Separator};
-use super::{Line, texts};
 use crate::format::{DecimalMark, number};
 
 const MARKS: [char; 4] = ['\t', ';', '|', ','];
 
 /// The separator that gives the most cells of data, and leaves the fewest unsplit.
 pub(super) fn detect(lines: &[Line]) -> Separator {
-    let all: Vec<&str> = texts(lines).filter(|line| !line.trim().is_empty()).collect();
+    let texts = lines.iter().filter_map(|line| line.text.as_deref().ok());
+    let all: Vec<&str> = texts.filter(|line| !line.trim().is_empty()).collect();
     let probe: Vec<&str> = spread(&all).copied().collect();
     if has_decimal_commas_only(&probe) {
         return Separator::None;

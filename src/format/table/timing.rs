@@ -3,19 +3,18 @@
 use jiff::ToSpan;
 use jiff::civil::Date;
 
-use super::numbering::Numbering;
 use super::row::Row;
 use super::slot::Slot;
-use super::time_columns::{Calendar, DateColumns, DayColumns};
+use super::time_columns::{CalendarColumns, DateColumns, DayColumns};
 use crate::format::number::is_missing;
-use crate::format::stamp::{self, Clock, DAY, Localizer, Stamp, Zone, midnight};
+use crate::format::stamp::{self, Clock, DAY, HOUR, Localizer, MINUTE, Stamp, Zone, midnight};
 use crate::format::text::Quoted;
 use crate::format::{Cause, DateOrder};
 use crate::series::{Interval, Time};
 
 #[derive(Debug)]
 pub(super) struct Timing {
-    pub columns: Calendar,
+    pub columns: CalendarColumns,
     pub order: Option<DateOrder>,
     pub localizer: Localizer,
     /// Stamps mark the end of an interval of this length.
@@ -27,6 +26,24 @@ pub(super) struct Timing {
     /// How far stamps such as 23:59:59 fall short of the end that they mark.
     pub shortfall: i64,
     pub numbering: Numbering,
+}
+
+/// What numbered hours or periods stand for.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Numbering {
+    /// The number of the one that starts at midnight.
+    pub first: i64,
+    pub length: i64,
+    /// They count the time that has passed since midnight, whatever the clocks do.
+    pub is_elapsed: bool,
+    /// The first number and the length of the parts of an hour.
+    pub part: (i64, i64),
+}
+
+impl Default for Numbering {
+    fn default() -> Self {
+        Self { first: 0, length: HOUR, is_elapsed: false, part: (0, MINUTE) }
+    }
 }
 
 /// A time as the table gives it.

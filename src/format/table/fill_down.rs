@@ -6,12 +6,12 @@ use crate::format::stamp::Stamp;
 
 /// Gives each row with no date that of the row above.
 #[derive(Debug, Clone)]
-pub(super) struct Ditto {
+pub(super) struct FillDown {
     column: usize,
     date: String,
 }
 
-impl Ditto {
+impl FillDown {
     /// There is one if a date is followed by rows without, and most rows are without.
     pub(super) fn find(rows: &[Row]) -> Option<Self> {
         const LEFTMOST: usize = 4;

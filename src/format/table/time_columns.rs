@@ -1,13 +1,13 @@
 //! Finding the columns that say when.
 
-mod date;
-mod day;
+use foldhash::HashSet;
+use jiff::tz::TimeZone;
 
 use super::kind::Kind;
 use super::sample::Sample;
-use super::slot::Slot;
+use super::slot::{self, Slot};
 use super::{Doubt, words};
-use crate::format::stamp::{self, Stamp, Zone};
+use crate::format::stamp::{self, Day, Stamp, Zone};
 use crate::format::text::Quoted;
 use crate::format::{InputSettings, Stamps};
 
@@ -19,11 +19,11 @@ pub(super) enum TimeColumns {
     Counted,
     /// Steps, or time since 1970.
     Number(usize),
-    Calendar(Calendar),
+    Calendar(CalendarColumns),
 }
 
 #[derive(Debug)]
-pub(super) struct Calendar {
+pub(super) struct CalendarColumns {
     pub date: DateColumns,
     pub day: DayColumns,
     /// Each row's zone or offset.
@@ -74,7 +74,7 @@ impl DateColumns {
     }
 }
 
-impl Calendar {
+impl CalendarColumns {
     /// Those whose cells make up a row's time.
     pub(super) fn columns(&self) -> Vec<usize> {
         let mut columns = self.date.columns();
@@ -116,7 +116,7 @@ pub(super) fn find(
         Some(column) => finder.as_slot(column),
         None => finder.day(date, settings.value_column.is_none()),
     };
-    Ok(TimeColumns::Calendar(Calendar { date, day, zone: finder.zone() }))
+    Ok(TimeColumns::Calendar(CalendarColumns { date, day, zone: finder.zone() }))
 }
 
 struct Finder<'a> {
@@ -155,6 +155,155 @@ impl Finder<'_> {
     /// The words for the end of an interval that the stamps are not taken to mark.
     fn other_end(&self) -> &'static str {
         if self.stamps == Some(Stamps::End) { words::START } else { words::END }
+    }
+
+    fn date(&self) -> Result<Option<DateColumns>, Doubt> {
+        let names = &self.sample.names;
+        let mut columns: Vec<usize> =
+            self.free().filter(|&at| self.sample.kinds[at] == Kind::Date).collect();
+        let is_absolute = |at: usize| {
+            let has_zone =
+                |cell: &str| Stamp::parse(cell).and_then(|stamp| stamp.clock?.zone).is_some();
+            self.says(at, "utc gmt") || self.mostly(at, has_zone)
+        };
+        let own_end = if self.stamps == Some(Stamps::End) { words::END } else { words::START };
+        let preferences: [&dyn Fn(usize) -> bool; 8] = [
+            &|at| words::fold(&names[at]) == "time",
+            &|at| !words::names_bookkeeping(&names[at]),
+            &|at| self.varies(at),
+            &|at| self.has_clocks(at),
+            &is_absolute,
+            &|at| !self.says(at, self.other_end()),
+            &|at| self.says(at, own_end),
+            &|at| words::zone_in(&names[at]) == Some(TimeZone::UTC),
+        ];
+        for is_preferred in preferences {
+            if columns.len() > 1 && columns.iter().any(|&at| is_preferred(at)) {
+                columns.retain(|&at| is_preferred(at));
+            }
+        }
+        match columns[..] {
+            [] => Ok(self.date_in_numbers()),
+            [column] => {
+                let is_doubtful = words::names_bookkeeping(&names[column]);
+                let other = is_doubtful.then(|| self.date_in_numbers()).flatten();
+                Ok(other.or(self.as_date(column)))
+            }
+            _ => Err(Doubt::Refused(format!(
+                "several columns hold times; choose one with {FLAG}: {}",
+                self.sample.list(columns)
+            ))),
+        }
+    }
+
+    fn as_date(&self, column: usize) -> Option<DateColumns> {
+        let days =
+            |cell: &str| cell.replace(',', ".").parse().ok().filter(|n| (2e4..8e4).contains(n));
+        let has_fractions =
+            || self.sample.probe(column).filter_map(days).any(|n: f64| n.fract() != 0.0);
+        match self.sample.kinds[column] {
+            Kind::Date => Some(DateColumns::Written(column)),
+            Kind::Number if self.has_compact_dates(column) => Some(DateColumns::Written(column)),
+            Kind::Number if self.mostly(column, |cell| days(cell).is_some()) => (has_fractions()
+                || self.says(column, words::DATE))
+            .then_some(DateColumns::Serial(column)),
+            _ => None,
+        }
+    }
+
+    fn date_in_numbers(&self) -> Option<DateColumns> {
+        let part =
+            |vocabulary| self.free().find(|&at| words::is(&self.sample.names[at], vocabulary));
+        if let (Some(year), Some(month)) = (part(words::YEAR), part(words::MONTH)) {
+            return Some(DateColumns::Parts { year, month, day: part(words::DAY) });
+        }
+        let numbers = self.free().filter(|&at| self.sample.kinds[at] == Kind::Number);
+        let named =
+            numbers.clone().filter(|&at| self.may_be_time(at)).find_map(|at| self.as_date(at));
+        let is_evident = |&at: &usize| {
+            self.sample.names.len() > 1 && self.varies(at) && self.has_compact_dates(at)
+        };
+        named.or_else(|| { numbers }.find(is_evident).map(DateColumns::Written))
+    }
+
+    /// Like `20240501` or `202405011200`.
+    fn has_compact_dates(&self, column: usize) -> bool {
+        self.mostly(column, |cell| {
+            let day = Stamp::parse(cell).map(|stamp| stamp.day);
+            matches!(day, Some(Day::Known([1900..=2100, 1..=12, 1..=31])))
+        })
+    }
+
+    fn varies(&self, column: usize) -> bool {
+        let first = self.sample.probe(column).next();
+        self.sample.probe(column).any(|cell| Some(cell) != first)
+    }
+
+    fn day(&self, date: DateColumns, may_be_across: bool) -> DayColumns {
+        if self.has_clocks(date.first()) {
+            return DayColumns::WithDate;
+        }
+        let header = self.sample.header.as_ref().filter(|_| may_be_across);
+        if let Some(slots) = header.and_then(|header| slot::across(header.cells())) {
+            return DayColumns::Across(slots);
+        }
+        let taken = date.columns();
+        let others = self.free().filter(|at| !taken.contains(at));
+        let clocks = others.clone().filter(|&at| self.sample.kinds[at] == Kind::Clock);
+        let named =
+            |vocabulary| others.clone().find(|&at| self.says(at, vocabulary) && self.is_slot(at));
+        let counted = || {
+            (named(words::HOUR).or_else(|| named(words::PERIOD)))
+                .or_else(|| others.clone().find(|&at| self.runs_through_day(at)))
+        };
+        // With a row a day, a column of hours is a measurement.
+        let mut seen = HashSet::default();
+        let repeats = self.sample.rows.len() == 1
+            || self.sample.cells(date.first()).any(|cell| !seen.insert(cell));
+        let slot = (clocks.min_by_key(|&at| self.says(at, self.other_end())))
+            .or_else(|| repeats.then(counted)?);
+        slot.map_or(DayColumns::WithDate, |column| self.as_slot(column))
+    }
+
+    fn is_slot(&self, column: usize) -> bool {
+        self.mostly(column, |cell| Slot::parse(cell).or(Slot::parse_hhmm(cell)).is_some())
+    }
+
+    fn as_slot(&self, column: usize) -> DayColumns {
+        let is_hhmm = self.mostly(column, |cell| Slot::parse_hhmm(cell).is_some())
+            && self
+                .sample
+                .probe(column)
+                .any(|cell| cell.len() >= 4 && Slot::parse_hhmm(cell).is_some());
+        let is_part = |&at: &usize| {
+            let is_named =
+                words::is(&self.sample.names[at], words::MINUTE) || self.says(at, words::PERIOD);
+            at != column
+                && is_named
+                && self.mostly(at, |cell| cell.parse::<u8>().is_ok_and(|n| n < 60))
+        };
+        let is_hour = self.sample.kinds[column] == Kind::Number && self.says(column, words::HOUR);
+        match self.free().find(is_part) {
+            _ if is_hhmm => DayColumns::Hhmm(column),
+            Some(part) if is_hour => DayColumns::HourAndPart { hour: column, part },
+            _ => DayColumns::Slot(column),
+        }
+    }
+
+    /// Whether a column, whatever its header, holds every hour or period of a day and no more.
+    fn runs_through_day(&self, column: usize) -> bool {
+        if self.says(column, words::IDENTITY) || !self.is_slot(column) {
+            return false;
+        }
+        let mut numbers = HashSet::default();
+        for slot in self.sample.cells(column).take(20_000).filter_map(Slot::parse) {
+            match slot {
+                Slot::At(_) => return true,
+                Slot::Numbered(number) => numbers.insert(number),
+            };
+        }
+        let count = numbers.len() as i64;
+        slot::period_for(count).is_some() && numbers.iter().all(|&number| number <= count)
     }
 
     fn zone(&self) -> Option<usize> {

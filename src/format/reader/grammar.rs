@@ -1,15 +1,16 @@
-//! Telling the format from the first lines.
+//! The formats of a file, and how its first lines tell which it has.
 
 use std::io;
 use std::time::Duration;
 
-use super::parser::Grammar;
+use crate::format::decoded::{Decoded, Envelope};
+use crate::format::error::Doubt;
 use crate::format::json::{Document, JsonDecoder};
 use crate::format::limits::MIB;
 use crate::format::line_protocol::{LineProtocolDecoder, is_stamped_line};
-use crate::format::source::{Lines, Source};
-use crate::format::table::{Doubt, Layout, Line};
-use crate::format::{InputFormat, InputSettings, ReadError, ReadOptions};
+use crate::format::source::{Line, Lines, Source};
+use crate::format::table::{Layout, Table};
+use crate::format::{Cause, InputFormat, InputSettings, ReadError, ReadOptions};
 
 /// The most that is read to learn a table's layout.
 const SAMPLE_LINES: usize = 100_000;
@@ -18,6 +19,40 @@ const SAMPLE_BYTES: usize = 16 * MIB;
 const PREAMBLE_LINES: usize = 500;
 /// How long a pipe gets to settle a doubt with more rows.
 const PATIENCE: Duration = Duration::from_millis(500);
+
+pub(super) enum Grammar {
+    JsonLines(JsonDecoder),
+    JsonDocuments(JsonDecoder, Document),
+    LineProtocol(LineProtocolDecoder),
+    Table(Table),
+}
+
+impl Grammar {
+    #[inline]
+    pub(super) fn read(&mut self, line: &str, out: &mut Decoded) -> Result<(), Cause> {
+        let envelope = Envelope::default();
+        let read = match self {
+            _ if line.trim_start().is_empty() => Ok(()),
+            Self::Table(table) => return table.read(line, out),
+            Self::JsonLines(json) => json.decode(line, envelope, out),
+            Self::JsonDocuments(json, document) => {
+                document.add(line)?.map_or(Ok(()), |text| json.decode(text, envelope, out))
+            }
+            Self::LineProtocol(decoder) => decoder.decode(line, envelope, out),
+        };
+        read.inspect_err(|_| out.clear())
+    }
+
+    pub(super) fn finish(&mut self) -> Result<(), Cause> {
+        match self {
+            Self::JsonDocuments(_, document) if document.is_open() => {
+                *document = Document::default();
+                Err(Cause::Syntax("invalid JSON: the input ends inside a document".to_owned()))
+            }
+            _ => Ok(()),
+        }
+    }
+}
 
 pub(super) struct Detector<'a> {
     lines: &'a mut Lines,

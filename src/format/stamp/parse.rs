@@ -1,21 +1,54 @@
-//! Times of day, with the zone or the end of a range that may follow.
+//! Dates with times of day, and the zone or the end of a range that may follow.
 
 use super::scanner::Scanner;
-use super::{DAY, HOUR, MINUTE, Stamp, Zone};
+use super::zone::{Zone, scan_offset, scan_zone};
+use super::{DAY, Day, HOUR, MINUTE};
 
 const MORNING: &[&str] = &["am", "a.m.", "a. m.", "오전", "午前"];
 const AFTERNOON: &[&str] = &["pm", "p.m.", "p. m.", "오후", "午後"];
-const AREAS: [&str; 9] = [
-    "Africa/",
-    "America/",
-    "Asia/",
-    "Atlantic/",
-    "Australia/",
-    "Europe/",
-    "Indian/",
-    "Pacific/",
-    "US/",
-];
+
+/// A date, and perhaps a time of day, before any choice of date order or zone.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(in crate::format) struct Stamp<'a> {
+    pub day: Day,
+    pub clock: Option<Clock<'a>>,
+}
+
+impl<'a> Stamp<'a> {
+    /// Of a "from - to" range, this is the start.
+    pub(in crate::format) fn parse(text: &'a str) -> Option<Self> {
+        Self::scan(Scanner::new(text), true).or_else(|| Self::with_clock_inside(text))
+    }
+
+    /// Reads `14:00 25/01/2024` and `Thu Jan 25 14:00:00 CET 2024`.
+    #[cold]
+    fn with_clock_inside(text: &'a str) -> Option<Self> {
+        const LONGEST: usize = 60;
+        let colon = text.find(':').filter(|_| text.len() <= LONGEST)?;
+        let (before, rest) = text.split_at(text[..colon].rfind(' ').map_or(0, |space| space + 1));
+        rest.rmatch_indices(' ').find_map(|(space, _)| {
+            let clock = Clock::scan(Scanner::new(rest[..space].trim_end_matches(',')), false)?;
+            let date = [before, rest[space..].trim_start()].concat();
+            let stamp = Stamp::scan(Scanner::new(&date), false)?;
+            stamp.clock.is_none().then_some(Self { day: stamp.day, clock: Some(clock) })
+        })
+    }
+
+    fn scan(mut scanner: Scanner<'a>, may_be_range: bool) -> Option<Self> {
+        let day = Day::scan(&mut scanner)?;
+        if scanner.skip_any(&[' ', '.', ',', ')']).is_done()
+            || (may_be_range && scanner.after_range_mark().is_some_and(Self::is_end_of_range))
+        {
+            return Some(Self { day, clock: None });
+        }
+        scanner.skip_any(&['T', 't', '_', ':', '-', ' ']);
+        Some(Self { day, clock: Some(Clock::scan(scanner, may_be_range)?) })
+    }
+
+    fn is_end_of_range(scanner: Scanner<'a>) -> bool {
+        Self::scan(scanner, false).is_some()
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(in crate::format) struct Clock<'a> {
@@ -106,40 +139,6 @@ fn scan_half_of_day(scanner: &mut Scanner<'_>) -> Option<i64> {
     let (_, start) = halves.into_iter().find(|(words, _)| ahead.skip_spaces().eat_word(words))?;
     *scanner = ahead;
     Some(start)
-}
-
-/// Milliseconds east of UTC.
-fn scan_offset(scanner: &mut Scanner<'_>) -> Option<i64> {
-    let mut ahead = *scanner;
-    let sign = if ahead.eat(&['-', '−']) { -1 } else { ahead.eat(&['+']).then_some(1)? };
-    let (hours, minutes) = match ahead.number()? {
-        (hours, 1 | 2) => (hours, ahead.pair_after(&[':']).unwrap_or(0)),
-        (digits, 4) => (digits / 100, digits % 100),
-        _ => return None,
-    };
-    (hours <= 24 && minutes < 60).then(|| {
-        *scanner = ahead;
-        sign * (hours * HOUR + minutes * MINUTE)
-    })
-}
-
-pub(super) fn scan_zone<'a>(scanner: &mut Scanner<'a>) -> Option<Zone<'a>> {
-    let mut ahead = *scanner;
-    ahead.skip_any(&[' ', '(']);
-    let zone = if ahead.eat_word(&["z", "utc", "gmt"]) {
-        Zone::Offset(scan_offset(&mut ahead).unwrap_or(0))
-    } else if let Some(offset) = scan_offset(&mut ahead) {
-        Zone::Offset(offset)
-    } else {
-        let is_place = AREAS.iter().any(|area| ahead.rest.starts_with(area));
-        let name = ahead.take_while(|c| c.is_ascii_alphabetic() || (is_place && "/_-".contains(c)));
-        let is_short = (3..=5).contains(&name.len()) && name.ends_with(['T', 'Z']) && name != "DST";
-        let is_zone = is_place || is_short;
-        is_zone.then_some(Zone::Named(name))?
-    };
-    ahead.eat(&[')']);
-    *scanner = ahead;
-    Some(zone)
 }
 
 /// Marks of the repeated hour, which the order of the rows shows as well, and names for the offset.

@@ -3,7 +3,7 @@
 use compact_str::CompactString;
 
 use super::Cause;
-use super::limits::{MAX_BATCH, MAX_NAME};
+use super::limits::{MAX_DECODED, MAX_NAME};
 use super::text::Quoted;
 use crate::series::{MAX_COVARIATES, Observation, Time};
 
@@ -11,14 +11,16 @@ const DEFAULT_STREAM: &str = "default";
 
 pub(super) type Covariates = Vec<(CompactString, f64)>;
 
+pub(super) type Batch = Decoded;
+
 #[derive(Debug, Default)]
-pub(super) struct Batch {
+pub(super) struct Decoded {
     slots: Vec<Observation>,
     filled: usize,
     taken: usize,
 }
 
-impl Batch {
+impl Decoded {
     pub(super) fn clear(&mut self) {
         (self.filled, self.taken) = (0, 0);
     }
@@ -32,8 +34,8 @@ impl Batch {
         covariates: &[(CompactString, f64)],
     ) -> Result<(), Cause> {
         check_name("stream", stream)?;
-        if self.filled == MAX_BATCH {
-            return Err(Cause::Limit(format!("it holds over {MAX_BATCH} readings, the limit")));
+        if self.filled == MAX_DECODED {
+            return Err(Cause::Limit(format!("it holds over {MAX_DECODED} readings, the limit")));
         }
         if self.filled == self.slots.len() {
             self.slots.push(Observation::default());

@@ -1,0 +1,143 @@
+//! A row of a table as observations.
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+
+use super::fill_down::FillDown;
+use super::numbers::Numbers;
+use super::roles::Roles;
+use super::row::{Row, Separator};
+use super::slot::Slot;
+use super::time_columns::DayColumns;
+use super::timing::{self, Timing, Written};
+use crate::format::decoded::{Covariates, Decoded, add_covariate, check_name, extend_name};
+use crate::format::limits::MAX_COUNTED_STREAMS;
+use crate::format::{Cause, stamp};
+use crate::series::{Interval, Time};
+
+#[derive(Debug)]
+pub(in crate::format) struct Table {
+    pub(super) separator: Separator,
+    pub(super) header: Option<Row>,
+    pub(super) fill_down: Option<FillDown>,
+    pub(super) names: Vec<String>,
+    pub(super) roles: Roles,
+    pub(super) times: Times,
+    pub(super) numbers: Numbers,
+    pub(super) scratch: Scratch,
+}
+
+#[derive(Debug)]
+pub(super) enum Times {
+    /// The rows that each stream has had.
+    Counted(HashMap<CompactString, i64>),
+    Number {
+        column: usize,
+        ends: Option<Interval>,
+    },
+    Calendar(Box<Timing>),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Scratch {
+    row: Row,
+    stream: String,
+    covariates: Covariates,
+}
+
+impl Table {
+    pub(in crate::format) fn has_times(&self) -> bool {
+        !matches!(self.times, Times::Counted(_))
+    }
+
+    /// Where a row is a day, its good cells are kept even if there is a cause.
+    pub(in crate::format) fn read(&mut self, line: &str, out: &mut Decoded) -> Result<(), Cause> {
+        self.read_row(line, out)
+            .or_else(|cause| if line.starts_with('#') { Ok(()) } else { Err(cause) })
+    }
+
+    fn read_row(&mut self, line: &str, out: &mut Decoded) -> Result<(), Cause> {
+        let Scratch { row, stream, covariates } = &mut self.scratch;
+        row.split(line, self.separator)?;
+        let width = row.width();
+        // Where files were joined, the header comes again.
+        if width == 0 || Some(&*row) == self.header.as_ref() {
+            return Ok(());
+        }
+        if let Some(fill_down) = &mut self.fill_down {
+            fill_down.fill(row);
+        }
+        if width > self.names.len() {
+            let columns = self.names.len();
+            return Err(Cause::Syntax(format!(
+                "it has {width} cells, and the table has {columns} columns"
+            )));
+        }
+        stream.clear();
+        self.roles.stream.iter().for_each(|&column| extend_name(stream, row.cell(column)));
+        check_name("stream", stream)?;
+        covariates.clear();
+        for covariate in &self.roles.covariates {
+            match self.numbers.read(row.cell(covariate.column), &covariate.name) {
+                Err(_) if covariate.is_tentative => {}
+                value => add_covariate(covariates, &covariate.name, value?)?,
+            }
+        }
+        let value = self.roles.value.map(|at| self.numbers.read(row.cell(at), &self.names[at]));
+        let (time, value) = match &mut self.times {
+            Times::Counted(counts) => {
+                let value = value.transpose()?;
+                (next_step(counts, stream)?, value)
+            }
+            Times::Number { column, ends } => {
+                let time = match (stamp::from_number(row.cell(*column), None)?, *ends) {
+                    (Time::Clock(end), Some(length)) => {
+                        stamp::from_millis(timing::before(end, length))?
+                    }
+                    (time, _) => time,
+                };
+                (time, value.transpose()?)
+            }
+            Times::Calendar(timing) => {
+                let written = timing.written(row)?;
+                if let DayColumns::Across(slots) = &timing.columns.day {
+                    let slots = slots.clone();
+                    let mut read_cell = |(column, slot): (usize, Slot)| {
+                        let value = self.numbers.read(row.cell(column), &self.names[column])?;
+                        if value.is_nan() {
+                            return Ok(());
+                        }
+                        let written = Written { slot: Some(slot), ..written };
+                        let time = timing.place(stream, written, row)?;
+                        out.push(stream, time, Some(value), covariates)
+                    };
+                    let causes: Vec<Cause> =
+                        slots.into_iter().filter_map(|cell| read_cell(cell).err()).collect();
+                    return causes.into_iter().next().map_or(Ok(()), Err);
+                }
+                let time = timing.place(stream, written, row);
+                let value = value.transpose()?;
+                // Tables keep an empty row for the hour that the clocks skip.
+                if time.is_err() && value.is_some_and(f64::is_nan) {
+                    return Ok(());
+                }
+                (time?, value)
+            }
+        };
+        out.push(stream, time, value, covariates)
+    }
+}
+
+fn next_step(counts: &mut HashMap<CompactString, i64>, stream: &str) -> Result<Time, Cause> {
+    if let Some(count) = counts.get_mut(stream) {
+        *count += 1;
+        return Ok(Time::Step(*count));
+    }
+    if counts.len() == MAX_COUNTED_STREAMS {
+        return Err(Cause::Limit(format!(
+            "the table has over {MAX_COUNTED_STREAMS} streams, the limit"
+        )));
+    }
+    counts.insert(stream.into(), 1);
+    Ok(Time::Step(1))
+}
