@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
-use super::ledger::Entry;
+use super::pending::IssuedForecast;
 use crate::format::{write_csv_text, write_number};
 
 pub struct ForecastsFile {
@@ -24,7 +24,12 @@ impl ForecastsFile {
     }
 
     /// Writes an entry whose quantiles are at `levels`.
-    pub(super) fn write(&mut self, stream: &str, entry: &Entry, levels: &[f64]) -> io::Result<()> {
+    pub(super) fn write(
+        &mut self,
+        stream: &str,
+        entry: &IssuedForecast,
+        levels: &[f64],
+    ) -> io::Result<()> {
         let line = &mut self.line;
         line.clear();
         write_csv_text(line, stream);

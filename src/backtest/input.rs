@@ -11,14 +11,14 @@ use tempfile::{NamedTempFile, TempPath};
 use crate::format::{Item, ReadError, ReadOptions, Reader};
 use crate::series::Observation;
 
-pub struct Input {
+pub struct InputFile {
     path: PathBuf,
     /// A copy of what came through a pipe, which goes when this does.
     copy: Option<TempPath>,
     options: ReadOptions,
 }
 
-impl Input {
+impl InputFile {
     /// `-` is standard input.
     pub fn new(path: &Path, options: ReadOptions) -> io::Result<Self> {
         let copy = match path.to_str() {

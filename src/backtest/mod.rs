@@ -2,23 +2,20 @@
 //!
 //! Only what `run` would have published is scored.
 
-mod detail;
+mod breakdown;
 mod forecasts;
-mod history;
 mod input;
-mod ledger;
-mod plan;
+mod last_week;
+mod pending;
 mod replay;
 mod report;
-mod scoreboard;
 mod scorer;
 mod scores;
 mod table;
 mod tally;
 
 pub use forecasts::ForecastsFile;
-pub use input::Input;
-pub use plan::Plan;
-pub use replay::score;
-pub use scoreboard::Scoreboard;
+pub use input::InputFile;
+pub use replay::Backtest;
+pub use scorer::Scoring;
 pub use scores::Scores;

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::tally::ratio;
 use crate::series::Interval;
 
 #[derive(Debug, Clone, Serialize)]
@@ -131,6 +130,10 @@ impl Errors {
             bias: mean(|part| Some(part.bias))?,
         })
     }
+}
+
+pub(super) fn ratio(above: f64, below: f64) -> Option<f64> {
+    Some(above / below).filter(|ratio| ratio.is_finite())
 }
 
 /// The mean of the values that exist, each counted so many times.

@@ -1,7 +1,7 @@
 //! Running sums from which the scores of one lead follow.
 
-use super::ledger::Entry;
-use super::scores::{Errors, LeadScores, QuantileScores};
+use super::pending::IssuedForecast;
+use super::scores::{Errors, LeadScores, QuantileScores, ratio};
 
 /// The sums for one way of forecasting.
 #[derive(Debug, Clone, Default)]
@@ -51,10 +51,6 @@ impl ErrorTally {
     }
 }
 
-pub(super) fn ratio(above: f64, below: f64) -> Option<f64> {
-    Some(above / below).filter(|ratio| ratio.is_finite())
-}
-
 #[derive(Debug, Clone, Default)]
 pub(super) struct LeadTally {
     lead: usize,
@@ -69,7 +65,7 @@ pub(super) struct LeadTally {
 impl LeadTally {
     pub(super) fn add(
         &mut self,
-        entry: &Entry,
+        entry: &IssuedForecast,
         actual: f64,
         last_week: Option<f64>,
         levels: &[f64],

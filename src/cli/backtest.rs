@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::flags::{GeneralFlags, ModelFlags, ReadingFlags};
-use crate::backtest::{self, ForecastsFile, Input, Plan, Scoreboard, Scores};
+use crate::backtest::{Backtest, ForecastsFile, InputFile, Scores, Scoring};
 use crate::config::Settings;
 use crate::daemon::{Failure, Replay};
 use crate::forecaster::Horizon;
@@ -50,7 +50,7 @@ pub struct Args {
 pub fn execute(args: Args) -> Result<(), Failure> {
     let settings = args.general.load(&[&args.reading, &args.model])?;
     let leads = leads(&args, &settings)?;
-    let input = Input::new(&args.file, settings.read_options())
+    let input = InputFile::new(&args.file, settings.read_options())
         .map_err(|error| Failure::usage(format!("cannot read {}: {error}", args.file.display())))?;
     let readings = input.count(settings.daemon.max_streams.get())?;
     if readings.is_empty() {
@@ -67,17 +67,17 @@ pub fn execute(args: Args) -> Result<(), Failure> {
     let forecasts = forecasts.transpose()?;
     taken.extend(args.forecasts.as_deref().map(|path| (path, "also --forecasts")));
     let report = args.report.as_deref().map(|path| create(path, &taken)).transpose()?;
-    let mut replay = Replay::new(&settings, &args.file, args.warmup)?;
+    let replay = Replay::new(&settings, &args.file, args.warmup)?;
 
     let warmup = args.warmup.map(|count| count as u64);
-    let plan = Plan { readings, warmup, leads, for_report: report.is_some() };
-    let mut scoreboard = Scoreboard::new(plan, forecasts);
-    let scores = backtest::score(input.open()?, &mut replay, &mut scoreboard)?;
+    let scoring = Scoring { readings, warmup, leads, for_report: report.is_some() };
+    let mut backtest = Backtest::new(replay, scoring, forecasts);
+    let scores = backtest.run(input.open()?)?;
     warn_of_unscored(&args, &scores);
 
     if let Some((mut file, path)) = report.zip(args.report.as_deref()) {
         let title = args.file.file_name().unwrap_or_default().to_string_lossy();
-        let written = file.write_all(scoreboard.report(&title, &scores, &replay).as_bytes());
+        let written = file.write_all(backtest.report(&title, &scores).as_bytes());
         written.map_err(|error| Failure::other(cannot_write(path, &error)))?;
     }
     if args.json {

@@ -1,9 +1,10 @@
-//! Numbers that one thread writes and any thread reads.
+//! Values that one thread writes and any thread reads.
 //!
 //! With a single writer, adding is a plain load and store: no lock and no bus traffic.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 #[derive(Debug, Default)]
 pub(super) struct Count(AtomicU64);
@@ -23,9 +24,9 @@ impl Count {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Real(AtomicU64);
+pub(super) struct Float(AtomicU64);
 
-impl Real {
+impl Float {
     pub(super) fn get(&self) -> f64 {
         f64::from_bits(self.0.load(Relaxed))
     }
@@ -42,4 +43,9 @@ impl Real {
     pub(super) fn approach(&self, value: f64, rate: f64) {
         self.add(rate * (value - self.get()));
     }
+}
+
+/// Locks a value that is whole after every write, so that a panic elsewhere cannot spoil it.
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,23 +5,21 @@
 
 mod cell;
 pub mod chart;
+mod daemon;
 mod events;
 pub mod figures;
-mod health;
+mod handle;
 pub mod html;
-mod hub;
 mod metrics;
 mod page;
-mod registry;
 mod server;
 mod signal;
 mod stats;
-mod throttle;
 mod view;
 mod worker;
 
-pub use health::Health;
-pub use hub::{Monitor, MonitorSettings};
+pub use daemon::Health;
+pub use handle::{Monitor, MonitorSettings};
 pub use signal::Signal;
-pub use view::{Extent, View, ViewRequest};
+pub use view::{Extent, StreamView, ViewRequest};
 pub use worker::{StreamMonitor, WorkerMonitor};

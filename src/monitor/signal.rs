@@ -1,14 +1,18 @@
 //! What the daemon reports about itself. One signal gives both the log line and the metric.
 
 use std::fmt::Display;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use metrics::{counter, gauge, histogram};
 use tracing::{debug, error, info, warn};
 
-use super::hub::{Board, lock};
+use super::cell::lock;
+use super::daemon::DaemonStats;
 use super::metrics::catalog::*;
-use super::throttle::Throttle;
+
+const LINES_PER_PERIOD: u64 = 1000;
+const PERIOD: Duration = Duration::from_secs(10);
 
 /// Something that happened outside a forecaster.
 #[derive(Clone, Copy)]
@@ -92,7 +96,7 @@ impl Signal<'_> {
         }
     }
 
-    pub(super) fn count(&self, board: &Board) {
+    pub(super) fn count(&self, daemon: &DaemonStats) {
         match *self {
             Self::Rejected { cause, .. } => counter!(REJECTS.name, "cause" => cause).increment(1),
             Self::Evicted { .. } => counter!(EVICTIONS.name).increment(1),
@@ -103,13 +107,13 @@ impl Signal<'_> {
             }
             Self::TrainingFinished(took) => histogram!(TRAINING_DURATION.name).record(took),
             Self::Checkpointed { bytes, took, .. } => {
-                *lock(&board.last_checkpoint) = Some(Instant::now());
+                *lock(&daemon.last_checkpoint) = Some(Instant::now());
                 counter!(CHECKPOINT_BYTES.name).increment(bytes);
                 histogram!(CHECKPOINT_DURATION.name).record(took);
             }
             Self::CheckpointFailed { .. } => counter!(CHECKPOINT_FAILURES.name).increment(1),
             Self::ConsumerLag { topic, partition, lag } => {
-                let (mut lags, key) = (lock(&board.lags), (topic.to_owned(), partition));
+                let (mut lags, key) = (lock(&daemon.lags), (topic.to_owned(), partition));
                 match lag {
                     Some(lag) => lags.insert(key, lag),
                     None => lags.remove(&key),
@@ -140,4 +144,43 @@ fn on_one_line(error: &dyn Display) -> String {
         }
     }
     line
+}
+
+/// Keeps a flood of bad input from becoming a flood of log lines.
+#[derive(Debug, Default)]
+pub(super) struct Throttle(Mutex<Period>);
+
+#[derive(Debug, Default)]
+struct Period {
+    began: Option<Instant>,
+    lines: u64,
+}
+
+impl Throttle {
+    /// Whether one more line may be logged now.
+    fn admits(&self, now: Instant) -> bool {
+        let mut period = lock(&self.0);
+        if period.began.is_none_or(|began| now.duration_since(began) >= PERIOD) {
+            *period = Period { began: Some(now), lines: 0 };
+        }
+        period.lines += 1;
+        if period.lines == LINES_PER_PERIOD + 1 {
+            let seconds = PERIOD.as_secs();
+            tracing::warn!("too many rejects: for up to {seconds} s they are counted, not logged");
+        }
+        period.lines <= LINES_PER_PERIOD
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_is_cut_off_until_the_next_period() {
+        let (throttle, start) = (Throttle::default(), Instant::now());
+        let admitted = (0..5000).filter(|_| throttle.admits(start)).count();
+        assert_eq!(admitted as u64, LINES_PER_PERIOD);
+        assert!(throttle.admits(start + PERIOD));
+    }
 }

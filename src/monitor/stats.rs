@@ -7,15 +7,14 @@ use compact_str::CompactString;
 use crossbeam_channel::Sender;
 
 use super::ViewRequest;
-use super::cell::{Count, Real};
-use super::chart::Mark;
-use super::hub::lock;
+use super::cell::{Count, Float, lock};
+use super::chart::Marker;
 use crate::forecaster::{Disposition, Prediction, Score};
 use crate::series::Time;
 
 /// "Recent" figures are exponential means over about this many readings.
 pub(super) const RECENT_READINGS: u64 = 200;
-const MAX_MARKS: usize = 16;
+const MAX_MARKERS: usize = 16;
 const STREAM_LEADS: usize = 8;
 /// Streams with other intervals or horizons are scored at other leads.
 const FLEET_LEADS: usize = 32;
@@ -38,15 +37,15 @@ pub(super) struct LeadStats {
     /// Zero while this slot is free.
     pub(super) lead: Count,
     pub(super) scored: Count,
-    pub(super) over: Real,
-    pub(super) under: Real,
-    pub(super) squared: Real,
-    pub(super) baseline: Real,
-    pub(super) actual: Real,
+    pub(super) over: Float,
+    pub(super) under: Float,
+    pub(super) squared: Float,
+    pub(super) baseline: Float,
+    pub(super) actual: Float,
     pub(super) banded: Count,
     pub(super) covered: Count,
     /// The forecast that was scored last.
-    pub(super) forecast: Real,
+    pub(super) forecast: Float,
 }
 
 /// A fixed number of slots, which leads take as they first appear.
@@ -98,26 +97,26 @@ pub(super) struct StreamStats {
     pub(super) name: CompactString,
     pub(super) worker: Arc<WorkerStats>,
     pub(super) live: LiveStats,
-    pub(super) marks: Mutex<VecDeque<Mark>>,
+    pub(super) markers: Mutex<VecDeque<Marker>>,
     pub(super) leads: OnceLock<Box<Leads<STREAM_LEADS>>>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct LiveStats {
-    /// The board's coarse clock when the stream last advanced, or was first seen.
+    /// The daemon's coarse clock when the stream last advanced, or was first seen.
     pub(super) advanced_at: Count,
     /// The number of one-step scores.
     pub(super) scored: Count,
-    pub(super) actual: Real,
-    pub(super) recent_error: Real,
-    pub(super) recent_baseline: Real,
-    pub(super) recent_coverage: Real,
+    pub(super) actual: Float,
+    pub(super) recent_error: Float,
+    pub(super) recent_baseline: Float,
+    pub(super) recent_coverage: Float,
     pub(super) predictions: Count,
-    pub(super) next_forecast: Real,
+    pub(super) next_forecast: Float,
     /// Up to the next reading; zero for a stream that is counted in steps.
-    pub(super) interval_seconds: Real,
+    pub(super) interval_seconds: Float,
     /// The share of readings that the band should hold; zero without a band.
-    band_target: Real,
+    band_target: Float,
     pub(super) model: Count,
     pub(super) drifts: Count,
 }
@@ -159,13 +158,13 @@ impl StreamStats {
         }
     }
 
-    pub(super) fn record_mark(&self, mark: Mark) {
-        self.live.drifts.add(u64::from(matches!(mark, Mark::Drift(_))));
-        let mut marks = lock(&self.marks);
-        if marks.len() == MAX_MARKS {
-            marks.pop_front();
+    pub(super) fn record_marker(&self, marker: Marker) {
+        self.live.drifts.add(u64::from(matches!(marker, Marker::Drift(_))));
+        let mut markers = lock(&self.markers);
+        if markers.len() == MAX_MARKERS {
+            markers.pop_front();
         }
-        marks.push_back(mark);
+        markers.push_back(marker);
     }
 }
 

@@ -12,7 +12,7 @@ const FEWEST_PLACES: usize = 168;
 
 /// What only a stream's forecaster knows.
 #[derive(Debug, Clone)]
-pub struct View {
+pub struct StreamView {
     pub zone: TimeZone,
     pub prediction: Option<Prediction>,
     pub recent: Vec<Recent>,
@@ -28,7 +28,7 @@ pub enum Extent {
     Whole,
 }
 
-impl View {
+impl StreamView {
     pub fn of(forecaster: &Forecaster, extent: Extent) -> Self {
         let three_days = forecaster.interval().and_then(|interval| interval.steps_in(THREE_DAYS));
         let places = three_days.unwrap_or(0).max(FEWEST_PLACES);
@@ -50,7 +50,7 @@ impl View {
 pub struct ViewRequest {
     pub(super) stream: CompactString,
     pub(super) extent: Extent,
-    pub(super) reply: oneshot::Sender<View>,
+    pub(super) reply: oneshot::Sender<StreamView>,
 }
 
 impl ViewRequest {
@@ -61,6 +61,6 @@ impl ViewRequest {
     /// Never blocks.
     pub fn answer(self, forecaster: &Forecaster) {
         // The client may have left.
-        let _ = self.reply.send(View::of(forecaster, self.extent));
+        let _ = self.reply.send(StreamView::of(forecaster, self.extent));
     }
 }

@@ -5,22 +5,23 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use crossbeam_channel::Receiver;
 
-use super::chart::Mark;
-use super::hub::{Board, lock};
+use super::cell::lock;
+use super::chart::Marker;
+use super::daemon::DaemonStats;
 use super::stats::{DISPOSITIONS, LiveStats, StreamStats, WorkerStats};
 use super::{ViewRequest, events};
 use crate::forecaster::{Disposition, Outcome};
 
 /// Records the outcomes of the streams that one thread owns.
 pub struct WorkerMonitor {
-    live: Option<(Arc<Board>, Arc<WorkerStats>)>,
+    live: Option<(Arc<DaemonStats>, Arc<WorkerStats>)>,
     requests: Receiver<ViewRequest>,
     logs_events: bool,
 }
 
 impl WorkerMonitor {
-    pub(super) fn new(board: Option<Arc<Board>>, logs_events: bool) -> Self {
-        let Some(board) = board else {
+    pub(super) fn new(daemon: Option<Arc<DaemonStats>>, logs_events: bool) -> Self {
+        let Some(daemon) = daemon else {
             return Self { live: None, requests: crossbeam_channel::never(), logs_events };
         };
         let (sender, requests) = crossbeam_channel::bounded(1);
@@ -30,24 +31,23 @@ impl WorkerMonitor {
             leads: Default::default(),
             requests: sender,
         });
-        lock(&board.workers).push(Arc::clone(&stats));
-        Self { live: Some((board, stats)), requests, logs_events }
+        lock(&daemon.workers).push(Arc::clone(&stats));
+        Self { live: Some((daemon, stats)), requests, logs_events }
     }
 
     /// Lists a stream, until the handle is dropped.
     pub fn stream(&self, name: &str) -> StreamMonitor {
-        StreamMonitor(self.live.as_ref().map(|(board, worker)| {
+        StreamMonitor(self.live.as_ref().map(|(daemon, worker)| {
             let stats = Arc::new(StreamStats {
                 name: name.into(),
                 worker: Arc::clone(worker),
                 live: LiveStats::default(),
-                marks: Mutex::default(),
+                markers: Mutex::default(),
                 leads: OnceLock::new(),
             });
-            stats.live.advanced_at.set(board.coarse_millis.get());
-            board.streams.offer_series(&stats);
-            board.streams.insert(Arc::clone(&stats));
-            Listing { board: Arc::clone(board), stats }
+            stats.live.advanced_at.set(daemon.coarse_millis.get());
+            daemon.insert(Arc::clone(&stats));
+            (Arc::clone(daemon), stats)
         }))
     }
 
@@ -57,12 +57,12 @@ impl WorkerMonitor {
             outcome.events.iter().for_each(|event| events::log(name, event));
         }
         self.count(outcome.disposition);
-        let (Some((board, worker)), Some(Listing { stats, .. })) = (&self.live, &stream.0) else {
+        let (Some((daemon, worker)), Some((_, stats))) = (&self.live, &stream.0) else {
             return;
         };
         if outcome.disposition == Disposition::Advanced {
-            stats.live.advanced_at.set(board.coarse_millis.get());
-            board.streams.offer_series(stats);
+            stats.live.advanced_at.set(daemon.coarse_millis.get());
+            daemon.offer_series(stats);
         }
         for score in &outcome.scores {
             worker.leads.record(score);
@@ -73,9 +73,9 @@ impl WorkerMonitor {
             stats.record_prediction(prediction);
         }
         for event in &outcome.events {
-            board.with_recorder(|| events::count(&event.kind));
-            if let Some(mark) = Mark::of(event) {
-                stats.record_mark(mark);
+            metrics::with_local_recorder(&daemon.recorder, || events::count(&event.kind));
+            if let Some(marker) = Marker::of(event) {
+                stats.record_marker(marker);
             }
         }
     }
@@ -96,23 +96,20 @@ impl WorkerMonitor {
 
 impl Drop for WorkerMonitor {
     fn drop(&mut self) {
-        if let Some((board, _)) = &self.live {
-            board.worker_panicked.fetch_or(std::thread::panicking(), Relaxed);
+        if let Some((daemon, _)) = &self.live {
+            daemon.worker_panicked.fetch_or(std::thread::panicking(), Relaxed);
         }
     }
 }
 
 /// Keeps a stream on the page and in the metrics. The default one keeps nothing.
 #[derive(Default)]
-pub struct StreamMonitor(Option<Listing>);
+pub struct StreamMonitor(Option<(Arc<DaemonStats>, Arc<StreamStats>)>);
 
-struct Listing {
-    board: Arc<Board>,
-    stats: Arc<StreamStats>,
-}
-
-impl Drop for Listing {
+impl Drop for StreamMonitor {
     fn drop(&mut self) {
-        self.board.streams.remove(&self.stats);
+        if let Some((daemon, stats)) = &self.0 {
+            daemon.remove(stats);
+        }
     }
 }

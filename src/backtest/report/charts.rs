@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use crate::backtest::detail::{Detail, Spot};
+use crate::backtest::breakdown::{Breakdown, ScoredPoint};
 use crate::backtest::scores::LeadScores;
 use crate::backtest::tally::LeadTally;
-use crate::monitor::chart::{Axis, Chart, Ink, Layer, Mark, Shape, band_name};
+use crate::monitor::chart::{Axis, Chart, Geometry, Ink, Marker, Plot, band_name};
 use crate::series::Time;
 
 /// Scores, each with its place along an axis.
 type Placed = (f64, LeadScores);
 
-pub(super) fn scores(tallies: &BTreeMap<usize, LeadTally>, detail: &Detail) -> Vec<Placed> {
+pub(super) fn scores(tallies: &BTreeMap<usize, LeadTally>, breakdown: &Breakdown) -> Vec<Placed> {
     let placed = |(&place, tally): (&usize, &LeadTally)| {
-        Some((place as f64, tally.scores(&detail.levels, None)?))
+        Some((place as f64, tally.scores(&breakdown.levels, None)?))
     };
     tallies.iter().filter_map(placed).collect()
 }
@@ -28,17 +28,16 @@ pub(super) fn by_hour(scores: &[Placed]) -> Chart {
 }
 
 pub(super) fn coverage(scores: &[Placed], target: f64) -> Chart {
-    let aim = Shape::Line(vec![(0.0, 100.0 * target), (23.0, 100.0 * target)]);
+    let aim = Geometry::Line(vec![(0.0, 100.0 * target), (23.0, 100.0 * target)]);
     let covered = dots(scores, |scores| Some(100.0 * scores.coverage?));
-    let layers =
-        vec![Layer::new(Ink::Ahead, "covered", covered), Layer::new(Ink::Guide, "aim", aim)];
-    Chart::new("Coverage by hour of the day", hours(), layers).reaching(100.0).in_percent()
+    let plots = vec![Plot::new(Ink::Ahead, "covered", covered), Plot::new(Ink::Guide, "aim", aim)];
+    Chart::new("Coverage by hour of the day", hours(), plots).reaching(100.0).in_percent()
 }
 
 /// The observed share against each quantile's level, at the first lead and the last.
 pub(super) fn calibration(by_lead: &[Placed]) -> Chart {
-    let mut layers =
-        vec![Layer::new(Ink::Guide, "aim", Shape::Line(vec![(0.0, 0.0), (100.0, 100.0)]))];
+    let mut plots =
+        vec![Plot::new(Ink::Guide, "aim", Geometry::Line(vec![(0.0, 0.0), (100.0, 100.0)]))];
     let ends = [
         (Ink::Forecast, by_lead.first().filter(|_| by_lead.len() > 1)),
         (Ink::Ahead, by_lead.last()),
@@ -49,13 +48,13 @@ pub(super) fn calibration(by_lead: &[Placed]) -> Chart {
             scores.quantiles.iter().map(|q| (100.0 * q.level, 100.0 * q.below)).collect();
         let figures: Vec<_> = shares.iter().map(|(_, below)| format!("{below:.1}%")).collect();
         let name = format!("lead {}: {}", scores.lead, figures.join(", "));
-        layers.push(Layer::new(ink, name, Shape::Dots(shares)));
+        plots.push(Plot::new(ink, name, Geometry::Dots(shares)));
     }
-    Chart::new("Calibration", Axis::every(25.0, 0.0, 100.0).with_unit("%"), layers).in_percent()
+    Chart::new("Calibration", Axis::every(25.0, 0.0, 100.0).with_unit("%"), plots).in_percent()
 }
 
-pub(super) fn timeline(detail: &Detail) -> Option<Chart> {
-    let stretches = &detail.timeline.stretches;
+pub(super) fn over_time(breakdown: &Breakdown) -> Option<Chart> {
+    let stretches = &breakdown.over_time.stretches;
     let (first, last) = (stretches.first()?.first, stretches.last()?.last);
     let (mut forecast, mut last_value) = (Vec::new(), Vec::new());
     for stretch in stretches {
@@ -63,47 +62,47 @@ pub(super) fn timeline(detail: &Detail) -> Option<Chart> {
         forecast.push((middle, stretch.mae()));
         last_value.push((middle, stretch.last_value_mae()));
     }
-    let mut layers = vec![
-        Layer::new(Ink::LastValue, "last value", Shape::Line(last_value)),
-        Layer::new(Ink::Ahead, "driftcast", Shape::Line(forecast)),
+    let mut plots = vec![
+        Plot::new(Ink::LastValue, "last value", Geometry::Line(last_value)),
+        Plot::new(Ink::Ahead, "driftcast", Geometry::Line(forecast)),
     ];
-    layers.extend(Mark::layers(&detail.marks, first, last, &detail.zone));
-    let chart = Chart::new("Error over time", Axis::times(first, last, &detail.zone), layers);
+    plots.extend(Marker::plots(&breakdown.markers, first, last, &breakdown.zone));
+    let chart = Chart::new("Error over time", Axis::times(first, last, &breakdown.zone), plots);
     Some(chart.reaching(0.0))
 }
 
-pub(super) fn day(spots: &[Spot], [first, last]: [Time; 2], detail: &Detail) -> Chart {
-    let place = |spot: &Spot| spot.time.ticks() as f64;
-    let line = |read: fn(&Spot) -> f64| {
-        Shape::Line(spots.iter().map(|spot| (place(spot), read(spot))).collect())
+pub(super) fn day(
+    points: &[ScoredPoint],
+    [first, last]: [Time; 2],
+    breakdown: &Breakdown,
+) -> Chart {
+    let place = |point: &ScoredPoint| point.time.ticks() as f64;
+    let line = |read: fn(&ScoredPoint) -> f64| {
+        Geometry::Line(points.iter().map(|point| (place(point), read(point))).collect())
     };
-    let band = spots.iter().filter_map(|spot| Some((place(spot), spot.band?))).collect();
-    let layers = vec![
-        Layer::new(Ink::Actual, "reading", line(|spot| spot.actual)),
-        Layer::new(Ink::Ahead, "forecast", line(|spot| spot.forecast)),
-        Layer::new(Ink::Ahead, band_name(&detail.levels), Shape::Band(band)),
+    let band = points.iter().filter_map(|point| Some((place(point), point.band?))).collect();
+    let plots = vec![
+        Plot::new(Ink::Actual, "reading", line(|point| point.actual)),
+        Plot::new(Ink::Ahead, "forecast", line(|point| point.forecast)),
+        Plot::new(Ink::Ahead, band_name(&breakdown.levels), Geometry::Band(band)),
     ];
-    Chart::new("Readings against forecasts", Axis::times(first, last, &detail.zone), layers)
+    Chart::new("Readings against forecasts", Axis::times(first, last, &breakdown.zone), plots)
 }
 
-fn errors(scores: &[Placed]) -> Vec<Layer> {
+fn errors(scores: &[Placed]) -> Vec<Plot> {
     vec![
-        Layer::new(
-            Ink::LastValue,
-            "last value",
-            dots(scores, |scores| Some(scores.last_value.mae)),
-        ),
-        Layer::new(
+        Plot::new(Ink::LastValue, "last value", dots(scores, |scores| Some(scores.last_value.mae))),
+        Plot::new(
             Ink::LastWeek,
             "last week",
             dots(scores, |scores| Some(scores.last_week.as_ref()?.mae)),
         ),
-        Layer::new(Ink::Ahead, "driftcast", dots(scores, |scores| Some(scores.errors.mae))),
+        Plot::new(Ink::Ahead, "driftcast", dots(scores, |scores| Some(scores.errors.mae))),
     ]
 }
 
-fn dots(scores: &[Placed], read: fn(&LeadScores) -> Option<f64>) -> Shape {
-    Shape::Dots(
+fn dots(scores: &[Placed], read: fn(&LeadScores) -> Option<f64>) -> Geometry {
+    Geometry::Dots(
         scores.iter().map(|(place, scores)| (*place, read(scores).unwrap_or(f64::NAN))).collect(),
     )
 }

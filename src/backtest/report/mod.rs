@@ -7,9 +7,9 @@ mod summary;
 use maud::{Markup, html};
 
 use super::Scores;
-use super::detail::Detail;
+use super::breakdown::Breakdown;
 use super::scores::StreamScores;
-use crate::monitor::View;
+use crate::monitor::StreamView;
 use crate::monitor::figures::{count, or_dash, percent, significant};
 use crate::monitor::html::{card, document, verdict};
 
@@ -20,7 +20,7 @@ const LISTED_STREAMS: usize = 1000;
 pub(super) fn render<'a>(
     title: &str,
     scores: &Scores,
-    detail_of: impl Fn(&str) -> Option<(&'a Detail, View)>,
+    breakdown_of: impl Fn(&str) -> Option<(&'a Breakdown, StreamView)>,
 ) -> Markup {
     let worst = scores.worst_first();
     let body = html! {
@@ -39,8 +39,8 @@ pub(super) fn render<'a>(
                         @if worst.len() == 1 { bdi { (scores.stream) } ": " }
                         (scores.outline())
                     }
-                    @if let Some((detail, view)) = detail_of(&scores.stream) {
-                        (stream::section(scores, detail, &view))
+                    @if let Some((breakdown, view)) = breakdown_of(&scores.stream) {
+                        (stream::section(scores, breakdown, &view))
                     }
                 }
             }

@@ -3,21 +3,21 @@
 use maud::{Markup, html};
 
 use super::{charts, summary};
-use crate::backtest::detail::{Day, Detail};
+use crate::backtest::breakdown::{Breakdown, ScoredDay};
 use crate::backtest::scores::StreamScores;
-use crate::monitor::View;
+use crate::monitor::StreamView;
 use crate::monitor::chart::forecast_chart;
 use crate::monitor::figures::{count, lead_name, significant};
 use crate::monitor::html::{card, explanation};
 use crate::series::Interval;
 
-pub(super) fn section(scores: &StreamScores, detail: &Detail, view: &View) -> Markup {
-    let latest = forecast_chart(view, &detail.marks);
+pub(super) fn section(scores: &StreamScores, breakdown: &Breakdown, view: &StreamView) -> Markup {
+    let latest = forecast_chart(view, &breakdown.markers);
     html! {
         (summary::tiles(&scores.leads, scores.interval))
         @if let Some(chart) = latest { (card("The last readings, and the path ahead", "", chart)) }
         (summary::table(&scores.leads, scores.interval))
-        (breakdown(detail, scores.interval))
+        (error_charts(breakdown, scores.interval))
         @if let Some(explained) = &view.explanation {
             h4 { "The model at the end" }
             (explanation(explained))
@@ -25,47 +25,49 @@ pub(super) fn section(scores: &StreamScores, detail: &Detail, view: &View) -> Ma
     }
 }
 
-fn breakdown(detail: &Detail, interval: Option<Interval>) -> Markup {
-    let lead = format!("at lead {}", lead_name(detail.horizon, interval));
-    let by_lead = charts::scores(&detail.by_lead, detail);
-    let by_hour = charts::scores(&detail.by_hour, detail);
+fn error_charts(breakdown: &Breakdown, interval: Option<Interval>) -> Markup {
+    let lead = format!("at lead {}", lead_name(breakdown.horizon, interval));
+    let by_lead = charts::scores(&breakdown.by_lead, breakdown);
+    let by_hour = charts::scores(&breakdown.by_hour, breakdown);
     let has_hours = by_hour.len() > 2;
-    let zone = detail.zone.iana_name().unwrap_or("local time");
+    let zone = breakdown.zone.iana_name().unwrap_or("local time");
     let hourly = format!("{lead}, by the hour that was forecast ({zone}).");
-    let stretch = count(detail.timeline.length().into());
-    let days = detail.days.worst_first();
+    let stretch = count(breakdown.over_time.length().into());
+    let days = breakdown.days.worst_first();
     html! {
         div.columns {
             (card("Error by lead", "MAE, by the number of steps ahead.", charts::by_lead(&by_lead)))
             @if has_hours { (card("Error by hour", &format!("MAE {hourly}"), charts::by_hour(&by_hour))) }
-            @if !detail.levels.is_empty() {
+            @if !breakdown.levels.is_empty() {
                 (card("Calibration", "The share of readings at or below each quantile.", charts::calibration(&by_lead)))
             }
-            @if let (true, &[lowest, .., highest]) = (has_hours, &detail.levels[..]) {
+            @if let (true, &[lowest, .., highest]) = (has_hours, &breakdown.levels[..]) {
                 @let chart = charts::coverage(&by_hour, highest - lowest);
                 (card("Coverage by hour", &format!("Readings within the band {hourly}"), chart))
             }
         }
-        @if let Some(chart) = charts::timeline(detail) {
+        @if let Some(chart) = charts::over_time(breakdown) {
             (card("Error over time", &format!("MAE {lead}, over {stretch} readings at a time."), chart))
         }
         @if let Some(worst) = days.first() {
             h4 { "The worst " (if worst.date.is_some() { "days" } else { "stretches" }) ", " (lead) }
-            div.columns { @for each in days { (day(each, detail)) } }
+            div.columns { @for each in days { (day(each, breakdown)) } }
         }
     }
 }
 
-fn day(day: &Day, detail: &Detail) -> Markup {
-    let (Some(first), Some(last)) = (day.spots.first(), day.spots.last()) else { return html! {} };
+fn day(day: &ScoredDay, breakdown: &Breakdown) -> Markup {
+    let (Some(first), Some(last)) = (day.points.first(), day.points.last()) else {
+        return html! {};
+    };
     let title = match day.date {
         Some(date) => date.strftime("%A %-d %B %Y").to_string(),
         None => format!("Steps {} to {}", first.time, last.time),
     };
     let note = format!("MAE {}", significant(day.mae()));
-    if day.spots.len() == 1 {
+    if day.points.len() == 1 {
         let (actual, forecast) = (significant(first.actual), significant(first.forecast));
         return card(&title, &format!("Reading {actual}, forecast {forecast}"), "");
     }
-    card(&title, &note, charts::day(&day.spots, [first.time, last.time], detail))
+    card(&title, &note, charts::day(&day.points, [first.time, last.time], breakdown))
 }

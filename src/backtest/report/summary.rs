@@ -2,9 +2,8 @@
 
 use maud::{Markup, html};
 
-use crate::backtest::scores::LeadScores;
+use crate::backtest::scores::{LeadScores, ratio};
 use crate::backtest::table::MEASURES;
-use crate::backtest::tally::ratio;
 use crate::monitor::chart::band_name;
 use crate::monitor::figures::{lead_name, or_dash, percent, significant};
 use crate::monitor::html::{card, tile, verdict};

@@ -1,36 +1,38 @@
 //! Charts as inline SVG.
 //!
 //! Text is placed by percentages and lines are stretched, so one chart suits any width.
+//! No crate does that: plotters and poloto draw at a fixed size, and charming needs a script.
 
 mod axis;
 mod forecast;
-mod layer;
+mod plot;
 
 use maud::{Markup, Render, html};
 
 pub use self::axis::Axis;
-pub use self::forecast::{Mark, band_name, forecast_chart};
-pub use self::layer::{Ink, Layer, Shape};
+pub use self::forecast::{Marker, band_name, forecast_chart};
+use self::plot::percentage;
+pub use self::plot::{Geometry, Ink, Plot};
 
 pub struct Chart {
     /// Says what it shows, to those who cannot see it.
     title: String,
     x: Axis,
     y: Axis,
-    layers: Vec<Layer>,
+    plots: Vec<Plot>,
 }
 
 impl Chart {
-    /// A chart whose vertical axis fits its layers.
-    pub fn new(title: &str, x: Axis, layers: Vec<Layer>) -> Self {
-        let y = Axis::numbers(layers.iter().flat_map(Layer::heights));
-        Self { title: title.to_owned(), x, y, layers }
+    /// A chart whose vertical axis fits its plots.
+    pub fn new(title: &str, x: Axis, plots: Vec<Plot>) -> Self {
+        let y = Axis::numbers(plots.iter().flat_map(Plot::heights));
+        Self { title: title.to_owned(), x, y, plots }
     }
 
     /// Extends the vertical axis to a height, such as zero.
     #[must_use]
     pub fn reaching(self, height: f64) -> Self {
-        let y = Axis::numbers(self.layers.iter().flat_map(Layer::heights).chain([height]));
+        let y = Axis::numbers(self.plots.iter().flat_map(Plot::heights).chain([height]));
         Self { y, ..self }
     }
 
@@ -42,10 +44,10 @@ impl Chart {
 
     /// The drawing alone, with no axes or legend.
     pub fn thumbnail(&self) -> Markup {
-        let y = Axis::bare(self.layers.iter().flat_map(Layer::heights));
+        let y = Axis::bare(self.plots.iter().flat_map(Plot::heights));
         html! {
             svg.thumbnail role="img" aria-label=(self.title) {
-                @for layer in &self.layers { (layer.draw(&self.x, &y)) }
+                @for plot in &self.plots { (plot.draw(&self.x, &y)) }
             }
         }
     }
@@ -68,15 +70,11 @@ impl Render for Chart {
                             line.grid x1=(x) x2=(x) y2="100%" {}
                             text.wide-only[!fits] x=(x) y="100%" dy="18" { (label) }
                         }
-                        @for layer in &self.layers { (layer.draw(&self.x, &self.y)) }
+                        @for plot in &self.plots { (plot.draw(&self.x, &self.y)) }
                     }
                 }
-                figcaption { @for layer in &self.layers { (layer.legend()) } }
+                figcaption { @for plot in &self.plots { (plot.legend()) } }
             }
         }
     }
-}
-
-fn percentage(share: f64) -> String {
-    format!("{:.2}%", 100.0 * share)
 }

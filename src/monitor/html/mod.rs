@@ -2,6 +2,8 @@
 
 mod explanation;
 
+use std::fmt::Write;
+
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use self::explanation::explanation;
@@ -49,4 +51,17 @@ pub fn verdict(ratio: Option<f64>) -> Markup {
             None => "-",
         }
     }
+}
+
+/// Text as a value in a query string.
+pub(super) fn in_query(text: &str) -> String {
+    let mut encoded = String::new();
+    for byte in text.bytes() {
+        if byte.is_ascii_alphanumeric() || b"-._".contains(&byte) {
+            encoded.push(byte.into());
+        } else {
+            let _ = write!(encoded, "%{byte:02X}");
+        }
+    }
+    encoded
 }

@@ -1,16 +1,16 @@
 //! Every metric's name, type, labels and help. A test holds `docs/metrics.md` to this list.
 
-use self::Kind::{Counter, Gauge, Histogram};
+use self::MetricType::{Counter, Gauge, Histogram};
 use crate::monitor::stats::LeadStats;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum MetricType {
     Counter,
     Gauge,
     Histogram,
 }
 
-impl Kind {
+impl MetricType {
     pub fn name(self) -> &'static str {
         match self {
             Counter => "counter",
@@ -22,7 +22,7 @@ impl Kind {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Metric {
-    pub kind: Kind,
+    pub kind: MetricType,
     pub name: &'static str,
     pub labels: &'static [&'static str],
     pub help: &'static str,

@@ -1,24 +1,26 @@
-//! The body of `/metrics`.
+//! The body of `/metrics`, in Prometheus's text format.
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 use std::sync::Arc;
 
+use metrics_exporter_prometheus::formatting::{write_help_line, write_type_line};
+
 use super::catalog::*;
-use super::text::Text;
-use crate::monitor::Health;
-use crate::monitor::hub::{Board, lock};
+use crate::monitor::cell::lock;
+use crate::monitor::daemon::{DaemonStats, Health};
 use crate::monitor::stats::{DISPOSITIONS, LeadStats, LiveStats, StreamStats};
 
-pub(in crate::monitor) fn render(board: &Board) -> String {
-    let mut text = Text::after(board.recorder.handle().render());
-    let mut streams = board.streams.all();
+pub fn render(daemon: &DaemonStats) -> String {
+    let mut text = Text { buffer: daemon.recorder.handle().render(), current: "" };
+    let mut streams = daemon.streams();
     let in_memory = streams.len();
     streams.retain(|stream| stream.leads.get().is_some());
     text.sample(&STREAMS, &[], in_memory as f64);
     text.sample(&STREAMS_BEYOND_CAP, &[], (in_memory - streams.len()) as f64);
-    write_process(&mut text, board);
-    write_fleet(&mut text, board);
-    write_streams(&mut text, board, &streams);
+    write_process(&mut text, daemon);
+    write_fleet(&mut text, daemon);
+    write_streams(&mut text, daemon, &streams);
     for sum in &SUMS {
         write_leads(&mut text, &sum.stream, &streams, sum.read);
     }
@@ -26,24 +28,24 @@ pub(in crate::monitor) fn render(board: &Board) -> String {
     text.buffer
 }
 
-fn write_process(text: &mut Text, board: &Board) {
+fn write_process(text: &mut Text, daemon: &DaemonStats) {
     let features = if cfg!(feature = "kafka") { "kafka" } else { "none" };
     text.sample(&BUILD_INFO, &[env!("CARGO_PKG_VERSION"), features], 1.0);
-    text.sample(&UPTIME, &[], board.started.elapsed().as_secs_f64());
-    let is_ready = *lock(&board.health) == Health::Ready;
+    text.sample(&UPTIME, &[], daemon.started.elapsed().as_secs_f64());
+    let is_ready = *lock(&daemon.health) == Health::Ready;
     text.sample(&READY, &[], f64::from(is_ready));
-    let last_checkpoint = *lock(&board.last_checkpoint);
+    let last_checkpoint = *lock(&daemon.last_checkpoint);
     if let Some(written) = last_checkpoint {
         text.sample(&CHECKPOINT_AGE, &[], written.elapsed().as_secs_f64());
     }
-    let lags = lock(&board.lags).clone();
+    let lags = lock(&daemon.lags).clone();
     for ((topic, partition), lag) in lags {
         text.sample(&CONSUMER_LAG, &[&topic, &partition.to_string()], lag as f64);
     }
 }
 
-fn write_fleet(text: &mut Text, board: &Board) {
-    let workers = lock(&board.workers).clone();
+fn write_fleet(text: &mut Text, daemon: &DaemonStats) {
+    let workers = lock(&daemon.workers).clone();
     for (index, disposition) in DISPOSITIONS.iter().enumerate() {
         let total: u64 = workers.iter().map(|worker| worker.observations[index].get()).sum();
         text.sample(&OBSERVATIONS, &[disposition.name()], total as f64);
@@ -61,7 +63,7 @@ fn write_fleet(text: &mut Text, board: &Board) {
     }
 }
 
-fn write_streams(text: &mut Text, board: &Board, streams: &[Arc<StreamStats>]) {
+fn write_streams(text: &mut Text, daemon: &DaemonStats, streams: &[Arc<StreamStats>]) {
     let mut write = |metric: &Metric, read: &dyn Fn(&LiveStats) -> Option<f64>| {
         for stream in streams {
             if let Some(value) = read(&stream.live) {
@@ -69,7 +71,7 @@ fn write_streams(text: &mut Text, board: &Board, streams: &[Arc<StreamStats>]) {
             }
         }
     };
-    write(&STREAM_AGE, &|live| Some(board.seconds_since(live.advanced_at.get())));
+    write(&STREAM_AGE, &|live| Some(daemon.seconds_since(live.advanced_at.get())));
     write(&STREAM_INTERVAL, &|live| Some(live.interval_seconds.get()).filter(|&time| time > 0.0));
     write(&STREAM_ACTUAL, &|live| (live.scored.get() > 0).then(|| live.actual.get()));
     write(&STREAM_NEXT, &|live| (live.predictions.get() > 0).then(|| live.next_forecast.get()));
@@ -90,4 +92,49 @@ fn write_leads(
             text.sample(metric, &[&stream.name, digits.format(lead.lead.get())], read(lead));
         }
     }
+}
+
+/// Writes the samples of one metric after another.
+struct Text {
+    buffer: String,
+    /// The metric whose samples are being written.
+    current: &'static str,
+}
+
+impl Text {
+    /// Adds a sample, with a value for each of the metric's labels.
+    fn sample(&mut self, metric: &Metric, labels: &[&str], value: f64) {
+        debug_assert_eq!(labels.len(), metric.labels.len());
+        let buffer = &mut self.buffer;
+        if self.current != metric.name {
+            self.current = metric.name;
+            write_help_line(buffer, metric.name, None, None, metric.help);
+            write_type_line(buffer, metric.name, None, None, metric.kind.name());
+        }
+        buffer.push_str(metric.name);
+        for (index, (name, value)) in metric.labels.iter().zip(labels).enumerate() {
+            buffer.push(if index == 0 { '{' } else { ',' });
+            buffer.push_str(name);
+            buffer.push('=');
+            push_quoted(buffer, value);
+        }
+        if !labels.is_empty() {
+            buffer.push('}');
+        }
+        let _ = writeln!(buffer, " {value}");
+    }
+}
+
+/// The exporter's own escaping maps some distinct names to one, which would clash in a scrape.
+fn push_quoted(buffer: &mut String, text: &str) {
+    buffer.push('"');
+    for character in text.chars() {
+        match character {
+            '\\' => buffer.push_str(r"\\"),
+            '"' => buffer.push_str("\\\""),
+            '\n' => buffer.push_str(r"\n"),
+            other => buffer.push(other),
+        }
+    }
+    buffer.push('"');
 }

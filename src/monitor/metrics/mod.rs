@@ -6,12 +6,11 @@
 
 pub(super) mod catalog;
 mod exposition;
-mod text;
 
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
-use self::catalog::{Kind, RECORDED, REJECTS};
+use self::catalog::{MetricType, RECORDED, REJECTS};
 pub(super) use self::exposition::render;
 use super::events;
 use crate::format::Cause;
@@ -28,14 +27,14 @@ pub(super) fn recorder() -> PrometheusRecorder {
     metrics::with_local_recorder(&recorder, || {
         for metric in RECORDED {
             match metric.kind {
-                Kind::Counter => describe_counter!(metric.name, metric.help),
-                Kind::Gauge => describe_gauge!(metric.name, metric.help),
-                Kind::Histogram => describe_histogram!(metric.name, metric.help),
+                MetricType::Counter => describe_counter!(metric.name, metric.help),
+                MetricType::Gauge => describe_gauge!(metric.name, metric.help),
+                MetricType::Histogram => describe_histogram!(metric.name, metric.help),
             }
             match (metric.kind, metric.labels) {
-                (Kind::Counter, []) => drop(counter!(metric.name)),
-                (Kind::Gauge, []) => drop(gauge!(metric.name)),
-                (Kind::Histogram, []) => drop(histogram!(metric.name)),
+                (MetricType::Counter, []) => drop(counter!(metric.name)),
+                (MetricType::Gauge, []) => drop(gauge!(metric.name)),
+                (MetricType::Histogram, []) => drop(histogram!(metric.name)),
                 _ => {}
             }
         }

@@ -2,17 +2,17 @@
 
 use maud::{Markup, html};
 
-use super::listing::PAGE_SIZE;
-use super::{Listing, Standing, in_query, stream};
-use crate::monitor::View;
+use super::listing::{Listing, PAGE_SIZE, StreamSummary};
+use super::stream::stream;
+use crate::monitor::StreamView;
 use crate::monitor::chart::forecast_chart;
 use crate::monitor::figures::{count, elapsed, or_dash, percent, significant};
-use crate::monitor::html::{card, tile, verdict};
+use crate::monitor::html::{card, in_query, tile, verdict};
 use crate::monitor::stats::RECENT_READINGS;
 
-pub(in crate::monitor) fn fleet(listing: &Listing) -> Markup {
-    if let Some((standing, view)) = listing.rows.first().filter(|_| listing.is_of_one_stream()) {
-        return stream(standing, view.as_ref());
+pub fn fleet(listing: &Listing) -> Markup {
+    if let Some((summary, view)) = listing.rows.first().filter(|_| listing.is_of_one_stream()) {
+        return stream(summary, view.as_ref());
     }
     let wanted = listing.search.text.trim();
     let note = format!("One step ahead, over about the last {RECENT_READINGS} readings.");
@@ -42,7 +42,7 @@ fn tiles(listing: &Listing) -> Markup {
     }
 }
 
-fn table(rows: &[(Standing, Option<View>)]) -> Markup {
+fn table(rows: &[(StreamSummary, Option<StreamView>)]) -> Markup {
     html! {
         table.ruled #streams {
             thead { tr {
@@ -51,23 +51,23 @@ fn table(rows: &[(Standing, Option<View>)]) -> Markup {
                 th { "Against last value" }
                 @for name in ["MAE", "Within band", "Drifts", "Last reading"] { th.wide-only { (name) } }
             } }
-            tbody { @for (standing, view) in rows { (row(standing, view.as_ref())) } }
+            tbody { @for (summary, view) in rows { (row(summary, view.as_ref())) } }
         }
     }
 }
 
-fn row(standing: &Standing, view: Option<&View>) -> Markup {
-    let name = standing.stream.name.as_str();
-    let chart = view.and_then(|view| forecast_chart(view, &standing.marks()));
+fn row(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
+    let name = summary.stream.name.as_str();
+    let chart = view.and_then(|view| forecast_chart(view, &summary.markers()));
     html! {
         tr {
             th.name scope="row" { a href={ "detail?stream=" (in_query(name)) } { bdi { (name) } } }
             td { @if let Some(chart) = chart { (chart.thumbnail()) } }
-            td { (verdict(standing.ratio)) }
-            td.wide-only { (or_dash(standing.error, significant)) }
-            td.wide-only { (or_dash(standing.coverage, percent)) }
-            td.wide-only { (count(standing.stream.live.drifts.get())) }
-            td.wide-only { (elapsed(standing.age)) " ago" }
+            td { (verdict(summary.ratio)) }
+            td.wide-only { (or_dash(summary.error, significant)) }
+            td.wide-only { (or_dash(summary.coverage, percent)) }
+            td.wide-only { (count(summary.stream.live.drifts.get())) }
+            td.wide-only { (elapsed(summary.age)) " ago" }
         }
     }
 }

@@ -4,16 +4,12 @@
 
 mod fleet;
 mod listing;
-mod standing;
 mod stream;
-
-use std::fmt::Write;
 
 use maud::{Markup, PreEscaped, html};
 
 pub(super) use self::fleet::fleet;
-pub(super) use self::listing::{Listing, Search};
-pub(super) use self::standing::Standing;
+pub(super) use self::listing::{ListQuery, Listing, StreamSummary};
 pub(super) use self::stream::{stream, unknown};
 use super::Health;
 use super::html::document;
@@ -34,17 +30,4 @@ pub(super) fn live(title: &str, health: Health, content: &Markup, nonce: &str) -
         script nonce=(nonce) { (PreEscaped(include_str!("refresh.js"))) }
     };
     document(title, &body)
-}
-
-/// Text as a value in a query string.
-fn in_query(text: &str) -> String {
-    let mut encoded = String::new();
-    for byte in text.bytes() {
-        if byte.is_ascii_alphanumeric() || b"-._".contains(&byte) {
-            encoded.push(byte.into());
-        } else {
-            let _ = write!(encoded, "%{byte:02X}");
-        }
-    }
-    encoded
 }

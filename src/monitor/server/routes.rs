@@ -10,16 +10,18 @@ use axum::routing::get;
 use axum::{Json, Router};
 use maud::Markup;
 use serde::Deserialize;
+use tokio::time::Instant;
 
-use super::desk::{Absence, Desk, Queue};
+use super::queue::{Absence, PATIENCE, Queue};
 use crate::format::{Encoder, OutputFormat};
-use crate::monitor::hub::{Board, lock};
-use crate::monitor::page::{self, Listing, Search};
+use crate::monitor::cell::lock;
+use crate::monitor::daemon::DaemonStats;
+use crate::monitor::page::{self, ListQuery, Listing};
 use crate::monitor::{Extent, Health, metrics};
 
 struct Site {
-    board: Arc<Board>,
-    desk: Desk,
+    daemon: Arc<DaemonStats>,
+    views: Queue,
     listings: Queue,
     scrapes: Queue,
 }
@@ -35,8 +37,8 @@ fn default_stream() -> String {
     "default".to_owned()
 }
 
-pub(super) fn router(board: Arc<Board>) -> Router {
-    let (desk, listings, scrapes) = Default::default();
+pub(super) fn router(daemon: Arc<DaemonStats>) -> Router {
+    let (views, listings, scrapes) = Default::default();
     Router::new()
         .route("/", get(fleet))
         .route("/detail", get(detail))
@@ -44,32 +46,32 @@ pub(super) fn router(board: Arc<Board>) -> Router {
         .route("/healthz", get(health))
         .route("/readyz", get(readiness))
         .route("/metrics", get(scrape))
-        .with_state(Arc::new(Site { board, desk, listings, scrapes }))
+        .with_state(Arc::new(Site { daemon, views, listings, scrapes }))
 }
 
-async fn fleet(State(site): State<Arc<Site>>, Query(search): Query<Search>) -> Response {
-    let deadline = Desk::deadline();
+async fn fleet(State(site): State<Arc<Site>>, Query(search): Query<ListQuery>) -> Response {
+    let deadline = Instant::now() + PATIENCE;
     let turn = site.listings.turn().await;
-    let mut listing = Listing::new(&site.board, search);
+    let mut listing = Listing::new(&site.daemon, search);
     drop(turn);
     let extent = if listing.is_of_one_stream() { Extent::Whole } else { Extent::Thumbnail };
-    for (standing, view) in &mut listing.rows {
-        *view = site.desk.view(&standing.stream, extent, deadline).await.ok();
+    for (summary, view) in &mut listing.rows {
+        *view = site.views.view(&summary.stream, extent, deadline).await.ok();
     }
-    html(&site.board, "Streams", &page::fleet(&listing)).into_response()
+    html(&site.daemon, "Streams", &page::fleet(&listing)).into_response()
 }
 
 async fn detail(State(site): State<Arc<Site>>, Query(choice): Query<Choice>) -> Response {
-    let Some(stream) = site.board.streams.get(&choice.stream) else {
-        let page = html(&site.board, "No such stream", &page::unknown(&choice.stream));
+    let Some(stream) = site.daemon.stream(&choice.stream) else {
+        let page = html(&site.daemon, "No such stream", &page::unknown(&choice.stream));
         return (StatusCode::NOT_FOUND, page).into_response();
     };
-    let view = site.desk.view(&stream, Extent::Whole, Desk::deadline()).await.ok();
-    let content = page::stream(&page::Standing::of(stream, &site.board), view.as_ref());
-    html(&site.board, &choice.stream, &content).into_response()
+    let view = site.views.view(&stream, Extent::Whole, Instant::now() + PATIENCE).await.ok();
+    let content = page::stream(&page::StreamSummary::of(stream, &site.daemon), view.as_ref());
+    html(&site.daemon, &choice.stream, &content).into_response()
 }
 
-fn html(board: &Board, title: &str, content: &Markup) -> impl IntoResponse + use<> {
+fn html(daemon: &DaemonStats, title: &str, content: &Markup) -> impl IntoResponse + use<> {
     let nonce = format!("{:032x}", rand::random::<u128>());
     let policy = format!(
         "default-src 'none'; style-src 'unsafe-inline'; script-src 'nonce-{nonce}'; \
@@ -80,13 +82,15 @@ fn html(board: &Board, title: &str, content: &Markup) -> impl IntoResponse + use
         (header::CONTENT_SECURITY_POLICY, policy),
         (header::CACHE_CONTROL, "no-store".to_owned()),
     ];
-    let health = *lock(&board.health);
+    let health = *lock(&daemon.health);
     (headers, page::live(title, health, content, &nonce).into_string())
 }
 
 async fn prediction(State(site): State<Arc<Site>>, Query(choice): Query<Choice>) -> Response {
-    let view = match site.board.streams.get(&choice.stream) {
-        Some(stream) => site.desk.view(&stream, Extent::Prediction, Desk::deadline()).await,
+    let view = match site.daemon.stream(&choice.stream) {
+        Some(stream) => {
+            site.views.view(&stream, Extent::Prediction, Instant::now() + PATIENCE).await
+        }
         None => Err(Absence::Unknown),
     };
     let (status, error) = match view.map(|view| view.prediction) {
@@ -103,14 +107,14 @@ async fn prediction(State(site): State<Arc<Site>>, Query(choice): Query<Choice>)
 }
 
 async fn health(State(site): State<Arc<Site>>) -> (StatusCode, &'static str) {
-    if site.board.worker_panicked.load(Relaxed) {
+    if site.daemon.worker_panicked.load(Relaxed) {
         return (StatusCode::SERVICE_UNAVAILABLE, "a worker has failed\n");
     }
     (StatusCode::OK, "ok\n")
 }
 
 async fn readiness(State(site): State<Arc<Site>>) -> (StatusCode, String) {
-    let health = *lock(&site.board.health);
+    let health = *lock(&site.daemon.health);
     let status = match health {
         Health::Ready => StatusCode::OK,
         _ => StatusCode::SERVICE_UNAVAILABLE,
@@ -120,6 +124,6 @@ async fn readiness(State(site): State<Arc<Site>>) -> (StatusCode, String) {
 
 async fn scrape(State(site): State<Arc<Site>>) -> impl IntoResponse {
     let _turn = site.scrapes.turn().await;
-    let text = metrics::render(&site.board);
+    let text = metrics::render(&site.daemon);
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }

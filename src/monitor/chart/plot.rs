@@ -1,15 +1,15 @@
-//! What a chart draws: lines, dots, bands and marks.
+//! What a chart draws: lines, dots, bands and markers.
 
 use std::fmt::Write;
 
 use maud::{Markup, html};
 
-use super::{Axis, percentage};
+use super::Axis;
 
 /// Coordinates are whole numbers in a square of this side, which the browser stretches.
 const SIDE: f64 = 2000.0;
 
-/// What a layer stands for. The style sheet gives each its colour.
+/// What a plot stands for. The style sheet gives each its colour.
 #[derive(Debug, Clone, Copy)]
 pub enum Ink {
     Actual,
@@ -39,7 +39,7 @@ impl Ink {
     }
 }
 
-pub enum Shape {
+pub enum Geometry {
     /// Points, of which a NaN leaves a gap.
     Line(Vec<(f64, f64)>),
     /// A line with a dot on each point.
@@ -47,26 +47,28 @@ pub enum Shape {
     /// For each place, its low and its high.
     Band(Vec<(f64, [f64; 2])>),
     /// Upright lines, each with its tooltip.
-    Marks(Vec<(f64, String)>),
+    Markers(Vec<(f64, String)>),
 }
 
-pub struct Layer {
+pub struct Plot {
     ink: Ink,
-    /// Empty for a layer that the legend leaves out.
+    /// Empty for a plot that the legend leaves out.
     name: String,
-    shape: Shape,
+    geometry: Geometry,
 }
 
-impl Layer {
-    pub fn new(ink: Ink, name: impl Into<String>, shape: Shape) -> Self {
-        Self { ink, name: name.into(), shape }
+impl Plot {
+    pub fn new(ink: Ink, name: impl Into<String>, geometry: Geometry) -> Self {
+        Self { ink, name: name.into(), geometry }
     }
 
     pub(super) fn heights(&self) -> Vec<f64> {
-        match &self.shape {
-            Shape::Line(points) | Shape::Dots(points) => points.iter().map(|&(_, y)| y).collect(),
-            Shape::Band(spans) => spans.iter().flat_map(|&(_, ends)| ends).collect(),
-            Shape::Marks(_) => Vec::new(),
+        match &self.geometry {
+            Geometry::Line(points) | Geometry::Dots(points) => {
+                points.iter().map(|&(_, y)| y).collect()
+            }
+            Geometry::Band(spans) => spans.iter().flat_map(|&(_, ends)| ends).collect(),
+            Geometry::Markers(_) => Vec::new(),
         }
     }
 
@@ -80,17 +82,17 @@ impl Layer {
         };
         html! {
             g class=(self.ink.class()) {
-                @match &self.shape {
-                    Shape::Line(points) => (stretched("line", trace(points, x, y))),
-                    Shape::Dots(points) => {
+                @match &self.geometry {
+                    Geometry::Line(points) => (stretched("line", trace(points, x, y))),
+                    Geometry::Dots(points) => {
                         (stretched("line", trace(points, x, y)))
                         @for &(place, height) in points.iter().filter(|point| point.1.is_finite()) {
                             circle cx=(percentage(x.share(place)))
                                 cy=(percentage(1.0 - y.share(height))) r="3" {}
                         }
                     }
-                    Shape::Band(spans) => (stretched("band", trace(&outline(spans), x, y) + "z")),
-                    Shape::Marks(marks) => @for (place, tooltip) in marks {
+                    Geometry::Band(spans) => (stretched("band", trace(&outline(spans), x, y) + "z")),
+                    Geometry::Markers(markers) => @for (place, tooltip) in markers {
                         @let at = percentage(x.share(*place));
                         line.mark x1=(at) x2=(at) y2="100%" { title { (tooltip) } }
                     },
@@ -101,10 +103,10 @@ impl Layer {
 
     pub(super) fn legend(&self) -> Markup {
         let has_height = self.heights().iter().any(|height| height.is_finite());
-        let (kind, is_drawn) = match &self.shape {
-            Shape::Line(_) | Shape::Dots(_) => ("line", has_height),
-            Shape::Band(_) => ("band", has_height),
-            Shape::Marks(marks) => ("mark", !marks.is_empty()),
+        let (kind, is_drawn) = match &self.geometry {
+            Geometry::Line(_) | Geometry::Dots(_) => ("line", has_height),
+            Geometry::Band(_) => ("band", has_height),
+            Geometry::Markers(markers) => ("mark", !markers.is_empty()),
         };
         html! {
             @if is_drawn && !self.name.is_empty() {
@@ -133,4 +135,8 @@ fn trace(points: &[(f64, f64)], x: &Axis, y: &Axis) -> String {
         }
     }
     path
+}
+
+pub(super) fn percentage(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
 }

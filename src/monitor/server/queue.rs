@@ -6,11 +6,19 @@ use tokio::sync::{Mutex, MutexGuard, oneshot};
 use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::monitor::stats::StreamStats;
-use crate::monitor::{Extent, View, ViewRequest};
+use crate::monitor::{Extent, StreamView, ViewRequest};
 
 /// How long a request waits for the workers.
-const PATIENCE: Duration = Duration::from_secs(5);
+pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 const PAUSE: Duration = Duration::from_millis(1);
+
+/// Why there is no view of a stream.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Absence {
+    Unknown,
+    /// Its worker did not answer in time.
+    Busy,
+}
 
 /// Serves one client at a time, in order of arrival.
 #[derive(Default)]
@@ -23,33 +31,16 @@ impl Queue {
         sleep(PAUSE).await;
         turn
     }
-}
 
-/// Why there is no view of a stream.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Absence {
-    Unknown,
-    /// Its worker did not answer in time.
-    Busy,
-}
-
-/// Asks the workers for views, one at a time.
-#[derive(Default)]
-pub(super) struct Desk(Queue);
-
-impl Desk {
-    pub(super) fn deadline() -> Instant {
-        Instant::now() + PATIENCE
-    }
-
+    /// Takes a turn to ask a stream's worker for a view of it.
     pub(super) async fn view(
         &self,
         stream: &StreamStats,
         extent: Extent,
         deadline: Instant,
-    ) -> Result<View, Absence> {
+    ) -> Result<StreamView, Absence> {
         let ask = async {
-            let _turn = self.0.turn().await;
+            let _turn = self.turn().await;
             let (reply, answer) = oneshot::channel();
             let mut request = ViewRequest { stream: stream.name.clone(), extent, reply };
             // The worker may not yet have taken a request that was given up.

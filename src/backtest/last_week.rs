@@ -7,11 +7,11 @@ use crate::series::{Interval, Time};
 const WEEK: i64 = 7 * 24 * 3_600_000;
 
 #[derive(Debug, Default)]
-pub(super) struct History {
+pub(super) struct LastWeek {
     readings: VecDeque<(i64, f64)>,
 }
 
-impl History {
+impl LastWeek {
     /// Adds a reading, and forgets those that a forecast `reach` milliseconds old cannot need.
     pub(super) fn push(&mut self, time: Time, value: f64, reach: i64) {
         let Time::Clock(now) = time else { return };
@@ -27,7 +27,7 @@ impl History {
 
     /// The reading a week before `target` or, in a gap, the one before that. A forecast issued
     /// more than a week ahead goes back whole weeks until it reaches what was known.
-    pub(super) fn last_week(&self, issued: Time, target: Time, interval: Interval) -> Option<f64> {
+    pub(super) fn forecast(&self, issued: Time, target: Time, interval: Interval) -> Option<f64> {
         let (Time::Clock(issued), Time::Clock(target)) = (issued, target) else { return None };
         if interval.ticks() > WEEK {
             return None;
@@ -48,12 +48,12 @@ mod tests {
     #[test]
     fn it_looks_back_whole_weeks_to_what_was_known() {
         let day = |number: i64| Time::Clock(number * WEEK / 7);
-        let mut history = History::default();
+        let mut last_week = LastWeek::default();
         for number in (0..30).filter(|&number| number != 22) {
-            history.push(day(number), number as f64, 2 * WEEK);
+            last_week.push(day(number), number as f64, 2 * WEEK);
         }
         let baseline =
-            |issued, target| history.last_week(day(issued), day(target), Interval::Days(1));
+            |issued, target| last_week.forecast(day(issued), day(target), Interval::Days(1));
         assert_eq!(baseline(29, 30), Some(23.0));
         assert_eq!(baseline(23, 30), Some(23.0));
         assert_eq!(baseline(21, 30), Some(16.0));

@@ -7,7 +7,7 @@ use crate::series::Time;
 
 /// One forecast, and what became of it.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Entry {
+pub(super) struct IssuedForecast {
     pub(super) issued: Time,
     pub(super) lead: usize,
     pub(super) time: Time,
@@ -19,7 +19,7 @@ pub(super) struct Entry {
     is_open: bool,
 }
 
-impl Entry {
+impl IssuedForecast {
     /// From the lowest quantile to the highest, if there are two.
     pub(super) fn band(&self) -> Option<[f64; 2]> {
         let [lowest, .., highest] = self.quantiles[..] else { return None };
@@ -29,15 +29,15 @@ impl Entry {
 
 /// One stream's forecasts in order of issue. It holds at most a horizon of them for each lead.
 #[derive(Debug, Default)]
-pub(super) struct Ledger {
-    entries: VecDeque<Entry>,
+pub(super) struct PendingForecasts {
+    entries: VecDeque<IssuedForecast>,
     /// How many entries have left, which makes a serial number into an index.
     departed: usize,
     /// For each lead, the serial numbers of its open entries.
     open: Vec<(usize, VecDeque<usize>)>,
 }
 
-impl Ledger {
+impl PendingForecasts {
     /// Enters these leads of a prediction that was issued at the reading `last_value`.
     pub(super) fn add(
         &mut self,
@@ -58,7 +58,7 @@ impl Ledger {
             at
         });
         self.open[place].1.push_back(self.departed + self.entries.len());
-        self.entries.push_back(Entry {
+        self.entries.push_back(IssuedForecast {
             issued,
             lead,
             time: point.time,
@@ -71,7 +71,12 @@ impl Ledger {
     }
 
     /// Closes the entries that a new reading meets or passes, and shows `score` those it meets.
-    pub(super) fn settle(&mut self, time: Time, actual: f64, mut score: impl FnMut(&Entry)) {
+    pub(super) fn settle(
+        &mut self,
+        time: Time,
+        actual: f64,
+        mut score: impl FnMut(&IssuedForecast),
+    ) {
         for (lead, serials) in &mut self.open {
             while let Some(serial) = serials.front() {
                 let entry = &mut self.entries[serial - self.departed];
@@ -90,14 +95,14 @@ impl Ledger {
     }
 
     /// Takes the oldest entry, if it is closed.
-    pub(super) fn pop_closed(&mut self) -> Option<Entry> {
+    pub(super) fn pop_closed(&mut self) -> Option<IssuedForecast> {
         self.entries.front().filter(|entry| !entry.is_open)?;
         self.departed += 1;
         self.entries.pop_front()
     }
 
     /// The entries that remain when the input ends.
-    pub(super) fn remaining(&self) -> impl Iterator<Item = &Entry> {
+    pub(super) fn remaining(&self) -> impl Iterator<Item = &IssuedForecast> {
         self.entries.iter()
     }
 }
@@ -108,13 +113,13 @@ mod tests {
 
     #[test]
     fn a_gap_scores_only_the_forecasts_made_for_the_reading() {
-        let mut ledger = Ledger::default();
+        let mut pending = PendingForecasts::default();
         let mut scored = Vec::new();
         for step in [1, 2, 4, 5] {
-            ledger.settle(Time::Step(step), 0.0, |entry| scored.push((entry.issued, entry.lead)));
+            pending.settle(Time::Step(step), 0.0, |entry| scored.push((entry.issued, entry.lead)));
             for lead in [1, 3] {
                 let time = Time::Step(step + lead as i64);
-                ledger.enter(
+                pending.enter(
                     Time::Step(step),
                     0.0,
                     lead,
@@ -124,7 +129,7 @@ mod tests {
         }
         let expected = [(1, 1), (1, 3), (4, 1), (2, 3)].map(|(at, lead)| (Time::Step(at), lead));
         assert_eq!(scored, expected);
-        let closed: Vec<_> = std::iter::from_fn(|| ledger.pop_closed()).collect();
+        let closed: Vec<_> = std::iter::from_fn(|| pending.pop_closed()).collect();
         let has_actual: Vec<_> = closed.iter().map(|entry| entry.actual.is_some()).collect();
         assert_eq!(has_actual, [true, true, false, true, true]);
     }
