@@ -78,7 +78,7 @@ fn stream(criterion: &mut Criterion) {
             .zip(loads.iter().cycle())
             .map(|(hour, &load)| Observation::new("meter", Time::Clock(hour * HOUR), load));
         let mut observe = |forecaster: &mut Forecaster| {
-            forecaster.observe(&observations.next().expect("no end"), None, &mut outcome);
+            forecaster.observe_into(&observations.next().expect("no end"), None, &mut outcome);
             black_box(&outcome);
         };
         (0..HISTORY).for_each(|_| observe(&mut forecaster));

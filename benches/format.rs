@@ -89,14 +89,12 @@ fn predictions(criterion: &mut Criterion) {
         // Forecasts use every digit of a float.
         let predict = |Observation { stream, time, value, .. }| {
             let value = value.unwrap_or_default() / 0.97;
-            let prediction = Prediction {
-                issued: time,
-                levels: vec![0.05, 0.5, 0.95],
-                times: (1..=leads).map(|lead| Time::Clock(time.ticks() + lead * HOUR)).collect(),
-                values: vec![value; leads as usize],
-                quantiles: [value / 1.1, value / 1.001, value * 1.1].repeat(leads as usize),
-                ..Prediction::default()
-            };
+            let mut prediction = Prediction::default();
+            (prediction.issued, prediction.levels) = (time, vec![0.05, 0.5, 0.95]);
+            prediction.times =
+                (1..=leads).map(|lead| Time::Clock(time.ticks() + lead * HOUR)).collect();
+            prediction.values = vec![value; leads as usize];
+            prediction.quantiles = [value / 1.1, value / 1.001, value * 1.1].repeat(leads as usize);
             (stream, prediction)
         };
         let predictions: Vec<_> = observations().take(STREAMS as usize).map(predict).collect();

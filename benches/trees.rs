@@ -8,7 +8,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
-use driftcast::internals::formulas::{Batch, Binary, Formula, Node, Terminal, Unary};
+use driftcast::internals::formulas::{Binary, Evaluator, Formula, Node, Terminal, Unary};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -42,10 +42,14 @@ fn grow(size: usize, set: Functions, random: &mut Pcg64) -> Vec<Node> {
 }
 
 /// Trees that trip no protection, and so mean the same to an evaluator that has none.
-fn clean_trees(set: Functions, batch: &mut Batch, random: &mut Pcg64) -> Vec<(Formula, Vec<f32>)> {
+fn clean_trees(
+    set: Functions,
+    evaluator: &mut Evaluator,
+    random: &mut Pcg64,
+) -> Vec<(Formula, Vec<f32>)> {
     let attempt = || {
         let (formula, mut values) = (Formula::new(grow(NODES, set, random))?, vec![0.0; ROWS]);
-        batch.evaluate(&formula, &mut values).then_some((formula, values))
+        evaluator.evaluate(&formula, &mut values).then_some((formula, values))
     };
     std::iter::repeat_with(attempt).flatten().take(TREES).collect()
 }
@@ -67,7 +71,7 @@ fn main() {
     let mut random = Pcg64::seed_from_u64(1);
     let column = |_| (0..ROWS).map(|_| random.random_range(0.1..2.0)).collect();
     let columns: Vec<Vec<f32>> = (0..COLUMNS).map(column).collect();
-    let mut batch = Batch::new(ROWS, columns.clone());
+    let mut evaluator = Evaluator::new(ROWS, columns.clone());
     let mut criterion = Criterion::default()
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2))
@@ -77,14 +81,14 @@ fn main() {
     let mut group = criterion.benchmark_group("trees");
     group.throughput(Throughput::Elements(TREES as u64));
     for set @ (name, ..) in SETS {
-        let mut trees = clean_trees(set, &mut batch, &mut random);
+        let mut trees = clean_trees(set, &mut evaluator, &mut random);
         if let Some(folder) = std::env::var_os("TREES_EXPORT") {
             export(&Path::new(&folder).join(format!("{name}.json")), &columns, &trees);
         }
         group.bench_function(name, |bencher| {
             cpu::iter(bencher, || {
                 for (formula, values) in &mut trees {
-                    batch.evaluate(formula, values);
+                    evaluator.evaluate(formula, values);
                 }
             });
         });

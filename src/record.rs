@@ -14,6 +14,26 @@ pub enum RecordError {
     Missing(&'static str),
     #[error("the field `{0}` is damaged")]
     Invalid(&'static str),
+    #[error("its `{part}` has version {version}, from which there is no migration")]
+    Unknown { part: &'static str, version: u32 },
+    #[error("its `{part}` has version {version}, which is from a newer release")]
+    Newer { part: &'static str, version: u32 },
+}
+
+/// Turns the record of one version into that of the next.
+pub type Migration = fn(Record) -> Result<Record, RecordError>;
+
+/// A part's name and its chain of migrations. The first leads from version 1, and the last to today's.
+#[derive(Debug, Clone, Copy)]
+pub struct Layout {
+    part: &'static str,
+    migrations: &'static [Migration],
+}
+
+impl Layout {
+    pub const fn new(part: &'static str, migrations: &'static [Migration]) -> Self {
+        Self { part, migrations }
+    }
 }
 
 /// A set of named values, each encoded with postcard.
@@ -39,11 +59,31 @@ impl Record {
         postcard::from_bytes(bytes).ok()
     }
 
-    /// Adds a field.
+    /// Adds a field, or replaces it.
     #[must_use]
     pub fn with<T: Serialize + ?Sized>(mut self, name: &'static str, value: &T) -> Self {
+        self.fields.retain(|(field, _)| field != name);
         self.fields.push((name.to_owned(), Bytes(encode(value))));
         self
+    }
+
+    /// Adds a part, marked with today's version.
+    #[must_use]
+    pub fn with_part(self, layout: Layout, part: Self) -> Self {
+        self.with(layout.part, &part.with("version", &(layout.migrations.len() as u32 + 1)))
+    }
+
+    /// Reads a part, migrated to today's version. One with no mark has version 1.
+    pub fn part(&self, Layout { part, migrations }: Layout) -> Result<Self, RecordError> {
+        let stored: Self = self.get(part)?;
+        let version: u32 = if stored.has("version") { stored.get("version")? } else { 1 };
+        let done = version.checked_sub(1).ok_or(RecordError::Unknown { part, version })?;
+        let due = migrations.get(done as usize..).ok_or(RecordError::Newer { part, version })?;
+        due.iter().try_fold(stored, |record, migration| migration(record))
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.fields.iter().any(|(field, _)| field == name)
     }
 
     /// Reads a field.

@@ -40,7 +40,7 @@ fn sound(model: &str) -> Sound {
         state = 3.9 * state * (1.0 - state);
         // A gap near the end leaves a leap open.
         let hour = index + if model == "auto" && index > READINGS - 5 { 20 } else { 0 };
-        forecaster.observe(&observation(hour, state), None, &mut Outcome::default());
+        forecaster.observe_into(&observation(hour, state), None, &mut Outcome::default());
         if let Some(job) = forecaster.start_training() {
             forecaster.finish_training(job.run(&AtomicBool::new(false)));
         }
@@ -65,7 +65,7 @@ libfuzzer_sys::fuzz_target!(init: { LazyLock::force(&SOUND); }, |data: &[u8]| {
     let Ok(mut forecaster) = Forecaster::restore_as_stored(&bytes) else { return };
     let mut outcome = Outcome::default();
     for hour in READINGS..READINGS + 6 {
-        forecaster.observe(&observation(hour, 0.5), None, &mut outcome);
+        forecaster.observe_into(&observation(hour, 0.5), None, &mut outcome);
     }
     forecaster.explain();
     forecaster.snapshot();

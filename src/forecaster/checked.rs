@@ -1,6 +1,7 @@
 //! Settings that have been checked, shared by all the streams that have them.
 
 use std::ops::{Deref, RangeInclusive};
+use std::str::FromStr;
 use std::sync::Arc;
 
 use super::{ForecastSettings, Horizon, MAX_HORIZON, Model, Profile, Training};
@@ -14,6 +15,35 @@ const LONGEST_DEFAULT_WINDOW: usize = 100_000;
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct SettingsError(String);
+
+/// A forecaster's settings, checked. Clones share them.
+///
+/// They are parsed from TOML, with the keys that the daemon's file has for models, such as
+/// `horizon`, `timezone` and `country`.
+#[derive(Debug, Clone)]
+pub struct Settings(pub(super) Arc<CheckedSettings>);
+
+impl Default for Settings {
+    fn default() -> Self {
+        "".parse().expect("the defaults are valid")
+    }
+}
+
+impl FromStr for Settings {
+    type Err = SettingsError;
+
+    fn from_str(text: &str) -> Result<Self, SettingsError> {
+        let settings = toml::from_str(text).map_err(|error| SettingsError(error.to_string()))?;
+        CheckedSettings::new(settings).map(Self)
+    }
+}
+
+#[doc(hidden)]
+impl From<Arc<CheckedSettings>> for Settings {
+    fn from(settings: Arc<CheckedSettings>) -> Self {
+        Self(settings)
+    }
+}
 
 #[derive(Debug)]
 pub struct CheckedSettings {

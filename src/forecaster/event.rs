@@ -4,12 +4,21 @@ use serde::{Deserialize, Serialize};
 
 use crate::series::{Interval, Time};
 
-/// Something that happened to a stream at a time.
+/// Something that happened to a stream. It serialises, with its details, as the daemon's message.
 #[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Event {
+    /// The time of the reading that showed it.
     pub time: Time,
     #[serde(flatten)]
-    pub kind: EventKind,
+    pub(crate) kind: EventKind,
+}
+
+impl Event {
+    /// What kind it is, such as `drift` or `outlier`.
+    pub fn name(&self) -> &'static str {
+        self.kind.name()
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]

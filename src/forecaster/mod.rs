@@ -1,34 +1,30 @@
 //! One stream's state machine: it takes an observation, and gives a prediction, events and scores.
 
+mod bands;
 mod checked;
 mod choices;
-mod contender;
 mod drift;
 mod event;
-mod history;
-mod job;
-mod leap;
-mod ledger;
 mod outcome;
-mod placement;
 #[cfg(test)]
 mod properties;
-mod schedule;
 mod settings;
 mod snapshot;
 mod stream;
-mod succession;
 mod trace;
 mod tracker;
-mod trial;
+mod training;
+#[cfg(test)]
+mod upgrades;
 mod views;
 
-pub use checked::CheckedSettings;
+pub use checked::{CheckedSettings, Settings, SettingsError};
 pub use choices::{Horizon, MAX_HORIZON, Model, Profile, Quantiles, Training, Zone};
 pub use event::{DiscardReason, DriftKind, Event, EventKind, Trigger};
-pub use job::{Trained, TrainingJob};
 pub use outcome::{Disposition, Outcome, Point, Prediction, Score};
 pub use settings::ForecastSettings;
 pub use snapshot::SnapshotError;
 pub use stream::Forecaster;
+pub use tracker::Refit;
+pub use training::{Trained, TrainingJob};
 pub use views::{Explanation, Recent, StructureSummary, TermWeight, Weight};

@@ -3,18 +3,19 @@
 use super::{Event, EventKind};
 use crate::series::Time;
 
-/// The results of one observation. A caller keeps one and passes it to every forecaster, so that
-/// the steady state allocates nothing.
+/// The results of one observation.
 #[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Outcome {
-    pub disposition: Disposition,
+    pub(crate) disposition: Disposition,
     /// The reading's place on its stream's grid, or its stamp while there is no grid.
-    pub time: Time,
+    pub(crate) time: Time,
     /// The value as it was used: for a cumulative register, the amount since the one before.
-    pub reading: Option<f64>,
+    pub(crate) reading: Option<f64>,
+    /// What happened to the stream, in order.
     pub events: Vec<Event>,
     /// The earlier forecasts of this reading, at a few leads: always the first and the last.
-    pub scores: Vec<Score>,
+    pub(crate) scores: Vec<Score>,
     pub(super) prediction: Prediction,
     pub(super) scratch: Vec<f64>,
 }
@@ -96,6 +97,7 @@ pub struct Score {
 
 /// The path ahead of a stream. Every number is finite.
 #[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Prediction {
     /// The time of the observation that led to it.
     pub issued: Time,
@@ -107,6 +109,7 @@ pub struct Prediction {
     pub levels: Vec<f64>,
     /// The target of each lead, from the first.
     pub times: Vec<Time>,
+    /// The forecast of each lead.
     pub values: Vec<f64>,
     /// For each lead in turn, a value for each level.
     pub quantiles: Vec<f64>,
@@ -114,14 +117,18 @@ pub struct Prediction {
 
 /// One lead of a prediction.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Point<'a> {
+    /// The start of the interval that is forecast.
     pub time: Time,
+    /// The forecast.
     pub value: f64,
     /// A value for each of the prediction's levels.
     pub quantiles: &'a [f64],
 }
 
 impl Prediction {
+    /// Each lead, from the first.
     pub fn points(&self) -> impl ExactSizeIterator<Item = Point<'_>> {
         let width = self.levels.len();
         (self.times.iter().zip(&self.values).enumerate()).map(move |(index, (&time, &value))| {

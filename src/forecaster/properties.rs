@@ -64,7 +64,7 @@ fn observations(spells: &[(Spell, i64)]) -> Vec<Observation> {
     all
 }
 
-fn settingss() -> impl Strategy<Value = Arc<CheckedSettings>> {
+fn any_settings() -> impl Strategy<Value = Arc<CheckedSettings>> {
     (select(&[Profile::Full, Profile::Light]), select(&[1, 7])).prop_map(|(profile, steps)| {
         let (horizon, model) = (Horizon::Steps(steps), Model::Linear);
         CheckedSettings::new(ForecastSettings { profile, horizon, model, ..Default::default() })
@@ -74,7 +74,7 @@ fn settingss() -> impl Strategy<Value = Arc<CheckedSettings>> {
 
 fn predict(forecaster: &mut Forecaster, observation: &Observation) -> Option<Prediction> {
     let mut outcome = Outcome::default();
-    forecaster.observe(observation, None, &mut outcome);
+    forecaster.observe_into(observation, None, &mut outcome);
     outcome.prediction().cloned()
 }
 
@@ -88,7 +88,7 @@ proptest! {
     #[test]
     fn every_number_is_in_order_and_justified_by_the_readings(
         spells in spells(),
-        settings in settingss(),
+        settings in any_settings(),
     ) {
         let (mut forecaster, mut lowest, mut largest) = (Forecaster::new(settings), 0.0, 0.0);
         for observation in observations(&spells) {
@@ -109,7 +109,7 @@ proptest! {
     #[test]
     fn a_snapshot_at_any_point_changes_no_later_prediction(
         spells in spells(),
-        settings in settingss(),
+        settings in any_settings(),
         cut in any::<Index>(),
     ) {
         let observations = observations(&spells);
@@ -123,7 +123,7 @@ proptest! {
     }
 
     #[test]
-    fn the_stream_recovers_by_itself(mut spells in spells(), settings in settingss()) {
+    fn the_stream_recovers_by_itself(mut spells in spells(), settings in any_settings()) {
         spells.insert(0, (Spell::Sound, 200));
         spells.push((Spell::Sound, 700));
         let (mut forecaster, observations) = (Forecaster::new(settings), observations(&spells));

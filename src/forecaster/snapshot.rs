@@ -2,26 +2,37 @@
 
 use std::sync::Arc;
 
-use super::placement::Placement;
-use super::{CheckedSettings, ForecastSettings, Forecaster, Outcome};
-use crate::record::{Record, RecordError};
+use super::tracker::Tracker;
+use super::{CheckedSettings, ForecastSettings, Forecaster, Outcome, Refit, Settings};
+use crate::record::{Layout, Record, RecordError};
 use crate::series::{Cadence, Register, Weather};
 
 const MARK: &[u8; 4] = b"DCST";
-const VERSION: u32 = 1;
+/// Since version 2 each part has a version of its own, which a release that reads 1 would not check.
+const VERSION: u32 = 2;
+
+const REGISTER: Layout = Layout::new("register", &[]);
+const CADENCE: Layout = Layout::new("cadence", &[]);
+const WEATHER: Layout = Layout::new("weather", &[]);
 
 /// Why a snapshot cannot be opened.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum SnapshotError {
+    /// The bytes are not those that were written.
     #[error("the snapshot is damaged: {0}")]
     Damaged(String),
-    #[error("the snapshot has format version {version}, and this release reads up to {VERSION}")]
-    Newer { version: u32 },
+    /// A later release wrote it.
+    #[error("the snapshot is from a newer driftcast: {0}")]
+    Newer(String),
 }
 
 impl From<RecordError> for SnapshotError {
     fn from(error: RecordError) -> Self {
-        damaged(error)
+        match error {
+            RecordError::Newer { .. } => Self::Newer(error.to_string()),
+            _ => damaged(error),
+        }
     }
 }
 
@@ -34,10 +45,10 @@ impl Forecaster {
     pub fn snapshot(&self) -> Vec<u8> {
         let record = Record::new()
             .with("settings", self.settings.as_json())
-            .with("register", &self.register.save())
-            .with("cadence", &self.cadence.save())
-            .with("weather", &self.weather.save())
-            .with("running", &self.running.as_ref().map(Placement::save))
+            .with_part(REGISTER, self.register.save())
+            .with_part(CADENCE, self.cadence.save())
+            .with_part(WEATHER, self.weather.save())
+            .with("running", &self.tracker.as_ref().map(Tracker::save))
             .with("earlier_promotions", &self.earlier_promotions);
         let mut bytes = [MARK, &VERSION.to_le_bytes()[..], &record.to_bytes()].concat();
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
@@ -46,8 +57,8 @@ impl Forecaster {
 
     /// Opens a snapshot under today's settings. Where they differ from the stored ones, the
     /// window is kept and what depends on them is refitted.
-    pub fn restore(bytes: &[u8], settings: Arc<CheckedSettings>) -> Result<Self, SnapshotError> {
-        let record = open(bytes)?;
+    pub fn restore(bytes: &[u8], settings: impl Into<Settings>) -> Result<Self, SnapshotError> {
+        let (record, Settings(settings)) = (open(bytes)?, settings.into());
         if record.get::<String>("settings")? == settings.as_json() {
             return Ok(Self::load(&record, settings)?);
         }
@@ -56,36 +67,49 @@ impl Forecaster {
         Ok(forecaster)
     }
 
+    /// The parts of its snapshot that a restored forecaster could not carry over.
+    pub fn refits(&self) -> &[Refit] {
+        &self.refits
+    }
+
     /// Opens a snapshot under the settings that it was made with.
+    #[doc(hidden)]
     pub fn restore_as_stored(bytes: &[u8]) -> Result<Self, SnapshotError> {
         let record = open(bytes)?;
         Ok(Self::load(&record, stored_settings(&record)?)?)
     }
 
+    /// The settings that a snapshot was made with.
+    #[doc(hidden)]
+    pub fn stored_settings(bytes: &[u8]) -> Result<Arc<CheckedSettings>, SnapshotError> {
+        stored_settings(&open(bytes)?)
+    }
+
     fn load(record: &Record, settings: Arc<CheckedSettings>) -> Result<Self, RecordError> {
         let mut loaded = Self::new(settings);
-        let running: Option<Record> = record.get("running")?;
-        loaded.running =
-            running.map(|each| Placement::load(&each, &loaded.settings)).transpose()?;
-        loaded.register = Register::load(&record.get("register")?)?;
-        loaded.cadence = Cadence::load(&record.get("cadence")?)?;
-        loaded.weather = Weather::load(&record.get("weather")?)?;
+        let tracker: Option<Record> = record.get("running")?;
+        loaded.tracker = tracker
+            .map(|each| Tracker::load(&each, &loaded.settings, &mut loaded.refits))
+            .transpose()?;
+        loaded.register = Register::load(&record.part(REGISTER)?)?;
+        loaded.cadence = Cadence::load(&record.part(CADENCE)?)?;
+        loaded.weather = Weather::load(&record.part(WEATHER)?)?;
         loaded.earlier_promotions = record.get("earlier_promotions")?;
         Ok(loaded)
     }
 
     fn change_settings(&mut self, settings: Arc<CheckedSettings>) {
         let before = std::mem::replace(&mut self.settings, settings);
-        let Some(running) = &mut self.running else { return };
+        let Some(tracker) = &mut self.tracker else { return };
         if shape(&before) == shape(&self.settings) {
-            return running.adapt(&before, &self.settings);
+            return tracker.adapt(&before, &self.settings);
         }
         let (readings, latest, interval) =
-            (running.tracker.readings(), running.latest, running.interval());
+            (tracker.readings(), tracker.stamps.latest, tracker.interval());
         let interval = self.stated_interval(latest).unwrap_or(interval);
         self.restart(&readings, interval, None, &mut Outcome::default());
-        if let Some(running) = &mut self.running {
-            running.latest = running.latest.max(latest);
+        if let Some(tracker) = &mut self.tracker {
+            tracker.stamps.latest = tracker.stamps.latest.max(latest);
         }
     }
 }
@@ -101,7 +125,8 @@ fn open(bytes: &[u8]) -> Result<Record, SnapshotError> {
         .ok_or_else(|| damaged("it does not begin as a snapshot does"))?;
     let version = u32::from_le_bytes(*version);
     if version > VERSION {
-        return Err(SnapshotError::Newer { version });
+        let cause = format!("it has format version {version}, and this one reads up to {VERSION}");
+        return Err(SnapshotError::Newer(cause));
     }
     if crc32fast::hash(body) != u32::from_le_bytes(*checksum) {
         return Err(damaged("its checksum is wrong"));

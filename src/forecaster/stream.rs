@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use super::placement::{Lost, Placement};
-use super::succession::Ticket;
-use super::tracker::Context;
+use super::tracker::{Context, Lost, Tracker};
+use super::training::Ticket;
 use super::{
     CheckedSettings, Disposition, EventKind, Explanation, ForecastSettings, Outcome, Prediction,
-    Recent, Trained, TrainingJob,
+    Recent, Refit, Settings, Trained, TrainingJob,
 };
 use crate::prefetch::Prefetch;
 use crate::series::{Cadence, Interval, Observation, Register, Time, Weather, without_wild};
@@ -15,6 +14,7 @@ use crate::series::{Cadence, Interval, Observation, Register, Time, Weather, wit
 /// No meter reads more than this, and sums of squares of it are still finite.
 const LARGEST_READING: f64 = 1e30;
 
+/// The forecaster of one stream. It does no I/O, reads no clock and starts no thread.
 #[derive(Debug)]
 pub struct Forecaster {
     pub(super) settings: Arc<CheckedSettings>,
@@ -23,28 +23,38 @@ pub struct Forecaster {
     pub(super) cadence: Cadence,
     pub(super) weather: Weather,
     /// `None` until the first readings have shown the grid.
-    pub(super) running: Option<Placement>,
+    pub(super) tracker: Option<Tracker>,
     /// The model number that a stream which had to start over goes on from.
     pub(super) earlier_promotions: u32,
+    pub(super) refits: Vec<Refit>,
     job_out: Option<Ticket>,
 }
 
 impl Forecaster {
-    pub fn new(settings: Arc<CheckedSettings>) -> Self {
+    /// A forecaster that has seen nothing. It predicts from its tenth reading at the latest.
+    pub fn new(settings: impl Into<Settings>) -> Self {
         Self {
-            settings,
+            settings: settings.into().0,
             register: Register::default(),
             cadence: Cadence::default(),
             weather: Weather::default(),
-            running: None,
+            tracker: None,
             earlier_promotions: 0,
+            refits: Vec::new(),
             job_out: None,
         }
     }
 
-    /// Takes an observation, and fills `outcome` with what it leads to.
-    /// `shared` is the weather of the stream's weather stream, if it has one.
-    pub fn observe(
+    /// Takes an observation, and returns what it leads to.
+    pub fn observe(&mut self, observation: &Observation) -> Outcome {
+        let mut outcome = Outcome::default();
+        self.observe_into(observation, None, &mut outcome);
+        outcome
+    }
+
+    /// The same for a fleet: a reused `outcome` allocates nothing, and `shared` weather stands for
+    /// the stream's own.
+    pub fn observe_into(
         &mut self,
         observation: &Observation,
         shared: Option<&Weather>,
@@ -54,7 +64,7 @@ impl Forecaster {
         outcome.clear(time);
         if self.latest().is_some_and(|latest| latest.is_clock() != time.is_clock()) {
             // A meter that sends 0 until its clock is set must not count steps for ever.
-            if observation.value.is_none() || !self.cadence.footing.yields_to_other_kind(time) {
+            if observation.value.is_none() || !self.cadence.clock_check.yields_to_other_kind(time) {
                 outcome.disposition = Disposition::WrongClock;
                 return;
             }
@@ -67,21 +77,21 @@ impl Forecaster {
                 if is_empty { Disposition::Missing } else { Disposition::Covariates };
             return;
         };
-        if self.running.is_some() {
+        if self.tracker.is_some() {
             self.follow(time, reading, shared, outcome);
         } else {
             self.gather(time, reading, shared, outcome);
         }
         outcome.reading = Some(reading);
-        if let Some(running) = self.running.as_ref().filter(|_| !self.weather.tracks().is_empty()) {
-            self.weather.forget_before(running.settled());
+        if let Some(tracker) = self.tracker.as_ref().filter(|_| !self.weather.tracks().is_empty()) {
+            self.weather.forget_before(tracker.settled());
         }
     }
 
     /// Drops all that rests on the stream's stamps so far.
     fn start_over(&mut self) {
         self.earlier_promotions = self.model();
-        (self.running, self.register) = (None, Register::default());
+        (self.tracker, self.register) = (None, Register::default());
         self.cadence.take();
     }
 
@@ -102,7 +112,7 @@ impl Forecaster {
         shared: Option<&Weather>,
         outcome: &mut Outcome,
     ) {
-        self.cadence.footing.confirm();
+        self.cadence.clock_check.confirm();
         let is_newest = self.latest().is_none_or(|latest| time > latest);
         let disposition = match self.cadence.add(time, reading) {
             Some(held) if held == reading => Disposition::Duplicate,
@@ -131,14 +141,14 @@ impl Forecaster {
         outcome: &mut Outcome,
     ) {
         let may_change = self.stated_interval(time).is_none();
-        let Some(running) = &mut self.running else { return };
-        let spacing = time.ticks() - running.latest.ticks();
+        let Some(tracker) = &mut self.tracker else { return };
+        let spacing = time.ticks() - tracker.stamps.latest.ticks();
         if may_change
             && spacing > 0
-            && let Some(interval) = self.cadence.watch(time, reading, spacing, running.interval())
+            && let Some(interval) = self.cadence.watch(time, reading, spacing, tracker.interval())
         {
-            self.cadence.footing.confirm();
-            let (mut readings, newest) = (running.tracker.readings(), self.cadence.take());
+            self.cadence.clock_check.confirm();
+            let (mut readings, newest) = (tracker.readings(), self.cadence.take());
             readings.retain(|(at, _)| newest.iter().all(|(first, _)| at < first));
             readings.extend(newest);
             outcome.report(EventKind::IntervalChanged { interval });
@@ -146,19 +156,19 @@ impl Forecaster {
         }
         let context =
             Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
-        let placed = running.place(time, reading, context, outcome);
-        let footing = &mut self.cadence.footing;
+        let placed = tracker.observe(time, reading, context, outcome);
+        let clock_check = &mut self.cadence.clock_check;
         match (placed, outcome.disposition) {
             (Err(Lost), _) => {}
-            (_, Disposition::Advanced | Disposition::Merged) => return footing.confirm(),
+            (_, Disposition::Advanced | Disposition::Merged) => return clock_check.confirm(),
             (_, Disposition::Late) => {
-                footing.confirm();
+                clock_check.confirm();
                 // The gaps are being filled, so they are no sign of a longer interval.
                 self.cadence.take();
                 return;
             }
-            _ if footing.yields_to_earlier(time) => {
-                outcome.report(EventKind::FutureStamp { stamp: running.latest });
+            _ if clock_check.yields_to_earlier(time) => {
+                outcome.report(EventKind::FutureStamp { stamp: tracker.stamps.latest });
             }
             _ => return,
         }
@@ -177,9 +187,9 @@ impl Forecaster {
         self.earlier_promotions = self.model();
         let context =
             Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
-        self.running = Placement::through(readings, interval, context, outcome);
-        if let Some(running) = &mut self.running {
-            running.tracker.succession.promotions = self.earlier_promotions;
+        self.tracker = Tracker::through(readings, interval, context, outcome);
+        if let Some(tracker) = &mut self.tracker {
+            tracker.structures.promotions = self.earlier_promotions;
             outcome.prediction.model = self.earlier_promotions;
         }
         self.job_out = self.job_out.map(Ticket::voided);
@@ -191,69 +201,69 @@ impl Forecaster {
     }
 
     /// How badly the stream wants a training job, if it does and has none out. Higher is worse.
-    pub fn wants_training(&self) -> Option<f64> {
-        let urgency = self.running.as_ref()?.tracker.succession.urgency();
+    pub(crate) fn wants_training(&self) -> Option<f64> {
+        let urgency = self.tracker.as_ref()?.structures.urgency();
         urgency.filter(|_| self.job_out.is_none() && self.settings.trains())
     }
 
-    /// Copies the window for the job that is wanted.
+    /// The job that the stream wants run, if any. It wants no other until that one is finished.
     pub fn start_training(&mut self) -> Option<TrainingJob> {
         self.wants_training()?;
-        let tracker = &self.running.as_ref()?.tracker;
-        let (job, ticket) = tracker.succession.job(tracker.history(&self.settings), &self.settings);
+        let tracker = self.tracker.as_ref()?;
+        let (job, ticket) = tracker.structures.job(tracker.history(&self.settings), &self.settings);
         self.job_out = Some(ticket);
         Some(job)
     }
 
     /// Takes a job's result. Its events come with the next reading.
     pub fn finish_training(&mut self, trained: Trained) {
-        if let (Some(ticket), Some(running)) = (self.job_out.take(), &mut self.running) {
-            running.tracker.receive(trained, ticket, &self.settings);
+        if let (Some(ticket), Some(tracker)) = (self.job_out.take(), &mut self.tracker) {
+            tracker.receive(trained, ticket, &self.settings);
         }
     }
 
-    pub fn prefetch(&self, fetch: Prefetch) {
+    pub(crate) fn prefetch(&self, fetch: Prefetch) {
         fetch.each(std::slice::from_ref(self), |forecaster, fetch| {
-            forecaster.running.iter().for_each(|running| running.tracker.prefetch(fetch));
+            forecaster.tracker.iter().for_each(|tracker| tracker.prefetch(fetch));
         });
     }
 
-    pub fn settings(&self) -> &ForecastSettings {
+    pub(crate) fn settings(&self) -> &ForecastSettings {
         &self.settings
     }
 
     /// The stamp of the newest reading.
-    pub fn latest(&self) -> Option<Time> {
-        match &self.running {
-            Some(running) => Some(running.latest),
+    pub(crate) fn latest(&self) -> Option<Time> {
+        match &self.tracker {
+            Some(tracker) => Some(tracker.stamps.latest),
             None => self.cadence.readings().last().map(|reading| reading.0),
         }
     }
 
-    pub fn interval(&self) -> Option<Interval> {
-        self.running.as_ref().map(Placement::interval)
+    pub(crate) fn interval(&self) -> Option<Interval> {
+        self.tracker.as_ref().map(Tracker::interval)
     }
 
     /// The number that predictions carry.
-    pub fn model(&self) -> u32 {
-        let promotions = |running: &Placement| running.tracker.succession.promotions;
-        self.running.as_ref().map_or(self.earlier_promotions, promotions)
+    pub(crate) fn model(&self) -> u32 {
+        let promotions = |tracker: &Tracker| tracker.structures.promotions;
+        self.tracker.as_ref().map_or(self.earlier_promotions, promotions)
     }
 
     /// Up to `count` latest slots, oldest first.
-    pub fn recent(&self, count: usize) -> Vec<Recent> {
-        let Some(Placement { tracker, .. }) = &self.running else { return Vec::new() };
+    pub(crate) fn recent(&self, count: usize) -> Vec<Recent> {
+        let Some(tracker) = &self.tracker else { return Vec::new() };
         tracker.trace.recent(count, &tracker.timeline.grid, tracker.window.slot())
     }
 
-    pub fn last_prediction(&self) -> Option<Prediction> {
-        let running = self.running.as_ref()?;
-        let mut prediction = Prediction { issued: running.issued, ..Prediction::default() };
-        running.tracker.publish(&self.settings, &mut prediction);
+    pub(crate) fn last_prediction(&self) -> Option<Prediction> {
+        let tracker = self.tracker.as_ref()?;
+        let mut prediction = Prediction { issued: tracker.stamps.issued, ..Prediction::default() };
+        tracker.publish(&self.settings, &mut prediction);
         Some(prediction)
     }
 
-    pub fn explain(&self) -> Explanation {
+    pub(crate) fn explain(&self) -> Explanation {
         let mut explanation = Explanation {
             method: self.settings().model.name(),
             model: self.model(),
@@ -262,8 +272,8 @@ impl Forecaster {
             observations: self.cadence.readings().len() as u64,
             ..Explanation::default()
         };
-        if let Some(running) = &self.running {
-            running.tracker.explain(self.settings().model, &mut explanation);
+        if let Some(tracker) = &self.tracker {
+            tracker.explain(self.settings().model, &mut explanation);
         }
         explanation
     }

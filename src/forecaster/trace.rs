@@ -52,6 +52,7 @@ impl Trace {
 
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
         let slots = record.get_if("slots", |all: &Vec<[f32; 2]>| all.len() <= self.length)?;
+        self.slots.clear();
         self.slots.extend(slots);
         Ok(())
     }

@@ -66,6 +66,13 @@ impl<F: Real> Covariance<F> {
         self.tiles.as_flattened_mut().as_flattened_mut()
     }
 
+    /// The place among the entries of one that is on or above the diagonal's tiles.
+    pub fn place(&self, row: usize, column: usize) -> Option<usize> {
+        let (down, across) = (row / LANES, (column / LANES).checked_sub(row / LANES)?);
+        let tile = down * (2 * self.blocks + 1 - down) / 2 + across;
+        Some((tile * LANES + row % LANES) * LANES + column % LANES)
+    }
+
     pub fn map_diagonal(&mut self, mut map: impl FnMut(f64) -> f64) {
         let mut tile = 0;
         for width in (1..=self.blocks).rev() {

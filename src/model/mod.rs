@@ -1,30 +1,32 @@
 //! Models: a structure makes terms, a readout weighs them, a mixture chooses among forecasts.
 
 mod band;
+mod columns;
 mod covariance;
-mod genetic_fuzzy;
 mod inputs;
 mod linear;
+mod methods;
 mod mixture;
-mod neural_tree;
 mod pending;
-mod perturbation;
 mod readout;
-mod recency_net;
-mod rough_fuzzy;
+mod search;
 mod spread;
 mod structure;
 
 pub use band::Band;
+use columns::Columns;
 pub use inputs::{DayPosition, Inputs, Row, TrainingSet};
+#[cfg(test)]
+pub use linear::edit;
 pub use linear::{Detail, Linear, anchor_leads};
+pub use methods::{Method, MethodSettings};
 pub use mixture::Mixture;
 pub use pending::Pending;
 pub use readout::{MAX_TERMS, Readout, Tuning};
+pub use search::{Candidate, Plan, TrackRecord, train};
 pub use spread::Spread;
-pub use structure::{Candidate, Method, MethodSettings, Plan, TrackRecord, train};
 
 /// The formulas of `perturbation`, for the benchmark of their evaluation.
 pub mod formulas {
-    pub use super::perturbation::{Batch, Binary, Formula, Node, Terminal, Unary};
+    pub use super::methods::perturbation::{Binary, Evaluator, Formula, Node, Terminal, Unary};
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::Columns;
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 
@@ -54,5 +55,22 @@ impl<T: Copy + Default + Serialize + DeserializeOwned> Pending<T> {
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
         record.fill("slots", &mut self.slots)?;
         record.fill("rows", &mut self.rows)
+    }
+
+    /// Loads rows of terms, which may differ from today's, and then `others` more numbers.
+    pub fn load_columns(
+        &mut self,
+        record: &Record,
+        columns: &Columns,
+        others: usize,
+    ) -> Result<(), RecordError> {
+        record.fill("slots", &mut self.slots)?;
+        let width = columns.stored_width() + others;
+        let stored: Vec<T> = record.get_list("rows", self.slots.len() * width)?;
+        for (row, stored) in self.rows.chunks_mut(self.width).zip(stored.chunks(width)) {
+            columns.arrange(stored, row)?;
+            row[self.width - others..].copy_from_slice(&stored[width - others..]);
+        }
+        Ok(())
     }
 }

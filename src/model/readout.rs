@@ -4,6 +4,7 @@
 //! would overflow on a flat signal; a walk only grows the covariance linearly, and is capped at
 //! the prior. Rows are weighted by Huber's rule, so one spike cannot bend the fit.
 
+use super::Columns;
 use super::covariance::{Block, Covariance, LANES, Real, dot};
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
@@ -103,7 +104,11 @@ impl<F: Real> Readout<F> {
             return;
         }
         let weight = weight * self.huber_weight(error.abs());
+        self.absorb(terms, error, weight);
+    }
 
+    #[inline]
+    fn absorb(&mut self, terms: &[Block<F>], error: f64, weight: f64) {
         let mut buffer = [Block::default(); MAX_TERMS / LANES];
         let gain = &mut buffer[..self.learned.len()];
         self.covariance.multiply(terms, gain);
@@ -157,6 +162,38 @@ impl<F: Real> Readout<F> {
         record.fill("published", self.published.as_flattened_mut())?;
         (self.spread, self.rows) = record.get_if("errors", |&(_, rows)| rows <= SPREAD_MEMORY)?;
         Ok(())
+    }
+
+    /// Takes the state of a saved readout whose terms may differ. A new term starts at its prior.
+    pub fn load_columns(&mut self, record: &Record, columns: &Columns) -> Result<(), RecordError> {
+        if columns.is_unchanged() {
+            return self.load(record);
+        }
+        let mut stored = Self::new(columns.stored_width(), self.tuning);
+        stored.load(record)?;
+        columns.dropped().for_each(|column| stored.drop_term(column));
+        *self =
+            Self { spread: stored.spread, rows: stored.rows, ..Self::new(self.terms, self.tuning) };
+        columns.arrange(stored.learned.as_flattened(), self.learned.as_flattened_mut())?;
+        self.refresh();
+        for (row, stored_row) in columns.kept() {
+            for (column, stored_column) in columns.kept() {
+                let (upper, lower) = (stored_row.min(stored_column), stored_row.max(stored_column));
+                let places =
+                    self.covariance.place(row, column).zip(stored.covariance.place(upper, lower));
+                if let Some((to, from)) = places {
+                    self.covariance.entries_mut()[to] = stored.covariance.entries()[from];
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Learns that a coefficient is exactly zero, so that the terms like it take over its work.
+    fn drop_term(&mut self, column: usize) {
+        let mut row = vec![Block::default(); self.learned.len()];
+        row.as_flattened_mut()[column] = F::of(1.0);
+        self.absorb(&row, -dot(&self.learned, &row), f64::INFINITY);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Finds a stream's interval from its stamps: at the start, and again when it changes.
 
-use super::footing::Footing;
+use super::clock_check::ClockCheck;
 use super::time::{DAY, HOUR, MINUTE};
 use super::{Interval, Time};
 use crate::record::{Record, RecordError};
@@ -15,7 +15,7 @@ const JITTER: f64 = 0.3;
 pub struct Cadence {
     readings: Vec<(Time, f64)>,
     /// Whether the stream's stamps are still those of the clock that it started on.
-    pub footing: Footing,
+    pub clock_check: ClockCheck,
 }
 
 impl Cadence {
@@ -77,16 +77,18 @@ impl Cadence {
 
     pub fn save(&self) -> Record {
         let readings: Vec<_> = self.readings.iter().map(|(t, value)| (t.stored(), value)).collect();
-        Record::new().with("readings", &readings).with("footing", &self.footing.save())
+        Record::new().with("readings", &readings).with("footing", &self.clock_check.save())
     }
 
     pub fn load(record: &Record) -> Result<Self, RecordError> {
         let readings = record.get_if("readings", |all: &Vec<((bool, i64), f64)>| {
             all.iter().all(|&((is_clock, _), value)| is_clock == all[0].0.0 && value.is_finite())
         })?;
-        let footing = record.get("footing").and_then(|stored| Footing::load(&stored));
-        let mut cadence =
-            Self { footing: footing.unwrap_or_else(|_| Footing::settled()), ..Self::default() };
+        let clock_check = record.get("footing").and_then(|stored| ClockCheck::load(&stored));
+        let mut cadence = Self {
+            clock_check: clock_check.unwrap_or_else(|_| ClockCheck::settled()),
+            ..Self::default()
+        };
         for (time, value) in readings {
             cadence.add(Time::from_stored(time), value);
         }

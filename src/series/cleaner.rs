@@ -1,6 +1,6 @@
 //! Tells faults from real change: spikes, drops to zero, stuck meters, new levels and new units.
 
-use super::{Lens, Time};
+use super::{Rescaling, Time};
 use crate::record::{Record, RecordError};
 
 /// Implausible readings in a row that make a real change.
@@ -12,7 +12,7 @@ const USUAL_MOVES: f64 = 2.0;
 const USUAL_WANDERS: f64 = 5.0;
 /// The share of errors that count as rare.
 const RARITY: f64 = 0.01;
-/// Readings before zeros and repeats are judged, and before a new lens is one to come back to.
+/// Readings before zeros and repeats are judged, and before a new rescaling is one to come back to.
 const ACQUAINTANCE: u32 = 48;
 /// Sizes within this factor of one another are of one kind. Garbage has all sizes.
 const LIKENESS: f64 = 30.0;
@@ -31,7 +31,7 @@ pub struct Expectation {
 pub enum Verdict {
     Sound,
     Outlier,
-    /// The reading is sound under a new lens. `from` is what the old one expected.
+    /// The reading is sound under a new rescaling. `from` is what the old one expected.
     Shifted {
         from: f64,
     },
@@ -60,10 +60,10 @@ pub fn without_wild(readings: &mut Vec<(Time, f64)>) {
 /// What a stream's readings are usually like, and the faults under way.
 #[derive(Debug, Clone)]
 pub struct Cleaner {
-    lens: Lens,
-    /// The last lens that lasted before this one, so that the end of a fault is followed at once.
-    former_lens: Lens,
-    /// The reading that was expected when that lens was left.
+    rescaling: Rescaling,
+    /// The last rescaling that lasted before this one, so that the end of a fault is followed at once.
+    former_rescaling: Rescaling,
+    /// The reading that was expected when that rescaling was left.
     former_level: f64,
     /// The count of readings at the latest shift.
     shifted_at: u32,
@@ -85,8 +85,8 @@ pub struct Cleaner {
 impl Cleaner {
     pub fn new(first: f64) -> Self {
         Self {
-            lens: Lens::CLEAR,
-            former_lens: Lens::CLEAR,
+            rescaling: Rescaling::NONE,
+            former_rescaling: Rescaling::NONE,
             former_level: first,
             shifted_at: 0,
             readings: 1,
@@ -102,8 +102,8 @@ impl Cleaner {
         }
     }
 
-    pub fn lens(&self) -> Lens {
-        self.lens
+    pub fn rescaling(&self) -> Rescaling {
+        self.rescaling
     }
 
     /// The value that a stuck meter repeats.
@@ -121,7 +121,7 @@ impl Cleaner {
     /// Whether a late reading is near enough to the value that stands in its slot.
     pub fn is_plausible(&self, reading: f64, stand_in: f64) -> bool {
         let is_in_range = (self.range.0..=self.range.1).contains(&reading);
-        is_in_range || (self.lens.to_model(reading) - stand_in).abs() <= self.tolerance(0)
+        is_in_range || (self.rescaling.to_model(reading) - stand_in).abs() <= self.tolerance(0)
     }
 
     /// Notes a reading as sound without judging it.
@@ -138,26 +138,26 @@ impl Cleaner {
             return Verdict::Stuck { repeats: self.repeats, is_new: !was_stuck };
         }
 
-        // The models cope with the levels that weather brings, and a new lens would mislead them.
+        // The models cope with the levels that weather brings, and a new rescaling would mislead them.
         let wander = if self.suspects.is_empty() { 0.0 } else { USUAL_WANDERS * self.usual_wander };
         let tolerance = self.tolerance(missing).max(wander);
-        let miss = |lens: Lens| (lens.to_model(reading) - expected.value).abs();
-        let step = (self.lens.to_model(reading) - expected.previous).abs();
+        let miss = |rescaling: Rescaling| (rescaling.to_model(reading) - expected.value).abs();
+        let step = (self.rescaling.to_model(reading) - expected.previous).abs();
         // A ramp that fails to come is a poor forecast, not a bad reading.
-        let is_spike = miss(self.lens) > tolerance && step > tolerance / 2.0;
+        let is_spike = miss(self.rescaling) > tolerance && step > tolerance / 2.0;
         let is_dropout = reading == 0.0
             && self.range.0 > 0.0
             && self.readings >= ACQUAINTANCE
-            && self.range.0 > self.usual_move * self.lens.unit() / 20.0;
-        let is_return = miss(self.former_lens) < miss(self.lens) / 2.0;
-        let from = self.lens.to_reading(expected.value);
+            && self.range.0 > self.usual_move * self.rescaling.unit() / 20.0;
+        let is_return = miss(self.former_rescaling) < miss(self.rescaling) / 2.0;
+        let from = self.rescaling.to_reading(expected.value);
 
         let verdict = if !(is_spike || is_dropout || self.is_hidden_return(reading)) {
-            let wander = (self.lens.to_model(reading) - expected.day_before).abs();
-            self.learn(miss(self.lens), step, wander);
+            let wander = (self.rescaling.to_model(reading) - expected.day_before).abs();
+            self.learn(miss(self.rescaling), step, wander);
             Verdict::Sound
         } else if is_return && is_spike && !is_dropout {
-            self.lens = self.former_lens;
+            self.rescaling = self.former_rescaling;
             Verdict::Shifted { from }
         } else {
             self.suspect(reading, from)
@@ -172,9 +172,9 @@ impl Cleaner {
         verdict
     }
 
-    /// Under a lens made for huge garbage, the real load looks like an ordinary low.
+    /// Under a rescaling made for huge garbage, the real load looks like an ordinary low.
     fn is_hidden_return(&self, reading: f64) -> bool {
-        self.lens.unit() > LIKENESS * self.former_lens.unit()
+        self.rescaling.unit() > LIKENESS * self.former_rescaling.unit()
             && (0.3..3.0).contains(&(reading / self.former_level))
     }
 
@@ -204,7 +204,7 @@ impl Cleaner {
 
     fn suspect(&mut self, reading: f64, expected: f64) -> Verdict {
         // Spikes that keep coming are part of the stream, and so stop counting as outliers.
-        if (reading - expected).abs() < LIKENESS * self.tolerance(0) * self.lens.unit() {
+        if (reading - expected).abs() < LIKENESS * self.tolerance(0) * self.rescaling.unit() {
             self.rare_error *= 1.05;
         }
         self.suspects.push((reading, expected));
@@ -215,12 +215,12 @@ impl Cleaner {
             self.is_stuck = true;
             self.suspects.clear();
             Verdict::Stuck { repeats: self.repeats, is_new: true }
-        } else if let Some(lens) = self.lens_for_suspects(reading, expected) {
+        } else if let Some(rescaling) = self.rescaling_for_suspects(reading, expected) {
             let has_lasted = self.readings.saturating_sub(self.shifted_at) >= ACQUAINTANCE;
-            if has_lasted && lens != self.former_lens {
-                (self.former_lens, self.former_level) = (self.lens, expected);
+            if has_lasted && rescaling != self.former_rescaling {
+                (self.former_rescaling, self.former_level) = (self.rescaling, expected);
             }
-            (self.lens, self.shifted_at) = (lens, self.readings);
+            (self.rescaling, self.shifted_at) = (rescaling, self.readings);
             Verdict::Shifted { from: expected }
         } else {
             self.widen();
@@ -230,27 +230,27 @@ impl Cleaner {
     }
 
     /// The new unit or level, if one explains all the suspects.
-    fn lens_for_suspects(&self, reading: f64, expected: f64) -> Option<Lens> {
+    fn rescaling_for_suspects(&self, reading: f64, expected: f64) -> Option<Rescaling> {
         let (ratio, step) = (reading / expected, reading - expected);
         let mut suspects = self.suspects.iter();
         if suspects.clone().all(|&(reading, _)| self.is_hidden_return(reading)) {
-            return Some(self.former_lens);
+            return Some(self.former_rescaling);
         }
         if !suspects.clone().all(|(r, e)| (r - e - step).abs() <= 0.5 * step.abs()) {
             return None;
         }
         // Near zero, as net load can be, a ratio says nothing of the unit.
-        let is_clear_of_zero = expected.abs() > self.rare_error * self.lens.unit();
+        let is_clear_of_zero = expected.abs() > self.rare_error * self.rescaling.unit();
         if ratio <= 0.0 || (0.25..4.0).contains(&ratio) || (ratio > 1.0 && !is_clear_of_zero) {
-            return Some(self.lens.raised(step));
+            return Some(self.rescaling.raised(step));
         }
         let is_one_unit = suspects.all(|(r, e)| (0.1..10.0).contains(&(r / e / ratio)));
-        is_one_unit.then(|| self.lens.scaled(ratio).unwrap_or(self.lens.raised(step)))
+        is_one_unit.then(|| self.rescaling.scaled(ratio).unwrap_or(self.rescaling.raised(step)))
     }
 
     /// Follows a stream that has become wilder, slowly enough for a burst of garbage to stay out.
     fn widen(&mut self) {
-        let misses = self.suspects.iter().map(|(r, e)| (r - e).abs() / self.lens.unit());
+        let misses = self.suspects.iter().map(|(r, e)| (r - e).abs() / self.rescaling.unit());
         let (least, most) = (misses.clone().fold(f64::MAX, f64::min), misses.fold(0.0, f64::max));
         if most <= LIKENESS * least {
             let wanted = self.rare_error.max(least / RARE_ERRORS);
@@ -275,7 +275,7 @@ impl Cleaner {
 
     pub fn save(&self) -> Record {
         Record::new()
-            .with("lenses", &[self.lens, self.former_lens].map(Lens::stored))
+            .with("lenses", &[self.rescaling, self.former_rescaling].map(Rescaling::stored))
             .with("shift", &(self.former_level, self.shifted_at))
             .with("usual", &(self.readings, self.rare_error, self.usual_move, self.usual_wander))
             .with("range", &self.range)
@@ -284,16 +284,17 @@ impl Cleaner {
     }
 
     pub fn load(record: &Record) -> Result<Self, RecordError> {
-        let lenses = record.get_if("lenses", |lenses: &[(f64, f64); 2]| {
-            lenses.iter().all(|&lens| Lens::from_stored(lens).is_some())
+        let rescalings = record.get_if("lenses", |rescalings: &[(f64, f64); 2]| {
+            rescalings.iter().all(|&rescaling| Rescaling::from_stored(rescaling).is_some())
         })?;
-        let [lens, former_lens] = lenses.map(|lens| Lens::from_stored(lens).unwrap_or(Lens::CLEAR));
+        let [rescaling, former_rescaling] = rescalings
+            .map(|rescaling| Rescaling::from_stored(rescaling).unwrap_or(Rescaling::NONE));
         let (former_level, shifted_at) = record.get("shift")?;
         let (readings, rare_error, usual_move, usual_wander) = record.get("usual")?;
         let (previous, repeats, usual_repeats, is_stuck) = record.get("repeats")?;
         Ok(Self {
-            lens,
-            former_lens,
+            rescaling,
+            former_rescaling,
             former_level,
             shifted_at,
             readings,

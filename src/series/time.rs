@@ -15,6 +15,7 @@ const MAX_STEP: i64 = 1 << 58;
 
 /// When a reading was taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Time {
     /// Milliseconds since 1970, UTC.
     Clock(i64),
@@ -30,20 +31,21 @@ impl Time {
     }
 
     /// The instant, held to the range of the calendar; `None` for a step.
-    pub fn timestamp(self) -> Option<Timestamp> {
+    pub(crate) fn timestamp(self) -> Option<Timestamp> {
         match self {
             Self::Clock(millis) => Some(timestamp(millis)),
             Self::Step(_) => None,
         }
     }
 
+    /// Whether it is an instant, and not a step.
     pub fn is_clock(self) -> bool {
         matches!(self, Self::Clock(_))
     }
 
     /// The nearest time that the calendar, or a count of steps, can work with.
     #[must_use]
-    pub fn bounded(self) -> Self {
+    pub(crate) fn bounded(self) -> Self {
         match self {
             Self::Clock(millis) => Self::Clock(millis.clamp(-MAX_MILLIS, MAX_MILLIS)),
             Self::Step(step) => Self::Step(step.clamp(-MAX_STEP, MAX_STEP)),
@@ -52,16 +54,16 @@ impl Time {
 
     /// Another time of the same kind.
     #[must_use]
-    pub fn with_ticks(self, ticks: i64) -> Self {
+    pub(crate) fn with_ticks(self, ticks: i64) -> Self {
         if self.is_clock() { Self::Clock(ticks) } else { Self::Step(ticks) }
     }
 
     /// The form that a [`Record`](crate::record::Record) holds.
-    pub fn stored(self) -> (bool, i64) {
+    pub(crate) fn stored(self) -> (bool, i64) {
         (self.is_clock(), self.ticks())
     }
 
-    pub fn from_stored((is_clock, ticks): (bool, i64)) -> Self {
+    pub(crate) fn from_stored((is_clock, ticks): (bool, i64)) -> Self {
         if is_clock { Self::Clock(ticks) } else { Self::Step(ticks) }.bounded()
     }
 }

@@ -15,7 +15,7 @@ const MAX_BRIDGE: i64 = 6 * HOUR;
 /// How long a point stands in for times after it.
 const MAX_AGE: i64 = HOUR;
 
-/// The covariates of one stream, or of a weather stream that serves many.
+/// Covariates by time. One of these can serve many forecasters.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Weather {
     tracks: Vec<Track>,
@@ -46,7 +46,7 @@ impl Weather {
     }
 
     /// Drops the points that no time from `time` on can need.
-    pub fn forget_before(&mut self, time: Time) {
+    pub(crate) fn forget_before(&mut self, time: Time) {
         for track in &mut self.tracks {
             while track.points.get(1).is_some_and(|&(at, _)| at <= time.ticks()) {
                 track.points.pop_front();
@@ -54,21 +54,21 @@ impl Weather {
         }
     }
 
-    pub fn tracks(&self) -> &[Track] {
+    pub(crate) fn tracks(&self) -> &[Track] {
         &self.tracks
     }
 
-    pub fn track(&self, name: &str) -> Option<&Track> {
+    pub(crate) fn track(&self, name: &str) -> Option<&Track> {
         self.tracks.iter().find(|track| track.name == name)
     }
 
-    pub fn save(&self) -> Record {
+    pub(crate) fn save(&self) -> Record {
         Record::new().with_each("tracks", &self.tracks, |track| {
             Record::new().with("name", &track.name).with("points", &track.points)
         })
     }
 
-    pub fn load(record: &Record) -> Result<Self, RecordError> {
+    pub(crate) fn load(record: &Record) -> Result<Self, RecordError> {
         let load_track = |track: &Record| {
             let points = track.get_if("points", |points: &VecDeque<(i64, f32)>| {
                 points.len() <= MAX_POINTS

@@ -119,7 +119,7 @@ impl Shard {
 
         let (forecaster, outcome) = (&mut stream.forecaster, &mut self.outcome);
         let weather = stream.weather.map(|index| shared.weathers.get(index));
-        let observe = AssertUnwindSafe(|| forecaster.observe(&observation, weather, outcome));
+        let observe = AssertUnwindSafe(|| forecaster.observe_into(&observation, weather, outcome));
         if catch_unwind(observe).is_err() {
             self.remove(index, shared);
             return Err(Refusal::Panicked);

@@ -1,19 +1,22 @@
 //! A stream whose grid is known: the life of one reading, from its slot to the next prediction.
 
 mod explain;
-mod publish;
-mod rescue;
+mod forecast;
+mod jump;
+mod place;
+mod refit;
 mod stored;
 
+use self::jump::LatestStamps;
+pub use self::stored::Refit;
+use super::bands::{Arrival, Bands};
 use super::drift::{Detector, Drift};
-use super::history::History;
-use super::ledger::{Arrival, Ledger};
-use super::succession::{Succession, Ticket};
 use super::trace::Trace;
-use super::{CheckedSettings, Disposition, DriftKind, EventKind, Outcome, Profile, Trained};
+use super::training::{History, Structures, Ticket};
+use super::{CheckedSettings, DriftKind, EventKind, Outcome, Profile, Trained};
 use crate::model::{Detail, Linear};
 use crate::prefetch::Prefetch;
-use crate::series::{Cleaner, Expectation, Timeline, Verdict, Weather, Window};
+use crate::series::{Cleaner, Expectation, Grid, Time, Timeline, Verdict, Weather, Window};
 
 /// What a stream's readings are taken with.
 #[derive(Debug, Clone, Copy)]
@@ -22,16 +25,33 @@ pub struct Context<'a> {
     pub weather: &'a Weather,
 }
 
+/// The stream's newest readings had wrong stamps for too long to be undone.
+#[derive(Debug)]
+pub struct Lost;
+
+/// A reading in its slot, and what cleaning made of it.
+#[derive(Debug, Clone, Copy)]
+struct Cleaned {
+    slot: i64,
+    /// The empty slots just before it.
+    missing: u64,
+    reading: f64,
+    /// The reading as the models see values.
+    value: f64,
+    verdict: Verdict,
+}
+
 #[derive(Debug)]
 pub struct Tracker {
+    pub stamps: LatestStamps,
     pub timeline: Timeline,
     pub window: Window,
-    pub succession: Succession,
+    pub structures: Structures,
     pub trace: Trace,
     cleaner: Cleaner,
     linear: Linear,
     detector: Detector,
-    ledger: Ledger,
+    bands: Bands,
     /// The regression's forecast of the next slot, as the models see values.
     baseline: f64,
     /// The latest forecast of each lead, as the models see values.
@@ -43,20 +63,43 @@ pub struct Tracker {
 }
 
 impl Tracker {
+    /// The life of a reading.
+    pub fn observe(
+        &mut self,
+        time: Time,
+        reading: f64,
+        context: Context,
+        outcome: &mut Outcome,
+    ) -> Result<(), Lost> {
+        let Some(slot) = self.place(time, reading, context, outcome)? else { return Ok(()) };
+        let cleaned = self.clean(slot, reading, context.settings, outcome);
+        self.score(cleaned, context.settings, outcome);
+        self.learn(cleaned, context.settings, outcome);
+        self.refit_if_out_of_scale(context, outcome);
+        self.structures.review(context.settings, |event| outcome.report(event));
+        self.forecast(context, outcome);
+        self.publish(context.settings, &mut outcome.prediction);
+        self.bands.open(slot, reading, &outcome.prediction);
+        self.follow_jump(time, reading, context.settings);
+        Ok(())
+    }
+
     /// Starts at a stream's first reading.
-    pub fn new(mut timeline: Timeline, slot: i64, first: f64, settings: &CheckedSettings) -> Self {
+    fn new(grid: Grid, slot: i64, first: f64, settings: &CheckedSettings) -> Self {
+        let mut timeline = settings.timeline(grid);
         timeline.move_to(slot);
         let (profile, horizon) = (settings.profile, settings.horizon(&timeline));
         let window = Window::new(settings.window(&timeline), slot, first);
         let detail = if profile == Profile::Full { Detail::Full } else { Detail::Light };
-        let mut succession = Succession::default();
-        succession.advance(settings, drop);
+        let mut structures = Structures::default();
+        structures.review(settings, drop);
         Self {
+            stamps: LatestStamps::at(timeline.grid.time(slot)),
             linear: Linear::new(&window, &timeline, horizon, detail),
-            ledger: Ledger::new(&timeline, horizon, settings.levels(), profile),
+            bands: Bands::new(&timeline, horizon, settings.levels(), profile),
             timeline,
             window,
-            succession,
+            structures,
             trace: Trace::new(profile),
             cleaner: Cleaner::new(first),
             detector: Detector::default(),
@@ -77,7 +120,7 @@ impl Tracker {
         let slot = self.window.slot() + 1;
         self.window.prefetch(fetch, self.timeline.cycles()[0]);
         self.linear.prefetch(fetch, slot, self.timeline.local(slot));
-        self.ledger.prefetch(fetch, slot);
+        self.bands.prefetch(fetch, slot);
         self.trace.prefetch(fetch);
         fetch.block(&*self.path);
     }
@@ -86,12 +129,17 @@ impl Tracker {
     pub fn receive(&mut self, trained: Trained, ticket: Ticket, settings: &CheckedSettings) {
         let model = settings.model;
         let history = History { window: &self.window, timeline: &self.timeline, model };
-        self.succession.receive(trained, ticket, history);
+        self.structures.receive(trained, ticket, history);
     }
 
-    /// Takes a reading for a slot after the latest, and forecasts from it.
-    pub fn advance(&mut self, slot: i64, reading: f64, context: Context, outcome: &mut Outcome) {
-        let settings = context.settings;
+    /// Fills any gap before a reading, and judges it.
+    fn clean(
+        &mut self,
+        slot: i64,
+        reading: f64,
+        settings: &CheckedSettings,
+        outcome: &mut Outcome,
+    ) -> Cleaned {
         self.timeline.move_to(slot);
         self.merged = 1;
         let missing = slot.abs_diff(self.window.slot() + 1);
@@ -100,82 +148,9 @@ impl Tracker {
             self.window.skip(missing, &self.timeline.cycles());
             self.baseline = self.window.guess_next(&self.timeline.cycles());
         }
-
         let verdict = self.judge(reading, missing, settings);
-        let hour = self.timeline.hour(slot);
-        let is_telling = matches!(verdict, Verdict::Sound | Verdict::Outlier);
-        let unit = is_telling.then(|| self.cleaner.lens().unit());
-        let arrival = Arrival { slot, hour, reading, unit };
-        let forecast = self.ledger.settle(
-            arrival,
-            settings.levels(),
-            self.timeline.pace(),
-            &mut outcome.scores,
-        );
-        self.trace.push(missing, reading, forecast);
-
-        let value = self.cleaner.lens().to_model(reading);
-        if is_telling && missing == 0 {
-            self.watch_for_drift(value, slot, hour, outcome);
-        }
-        match verdict {
-            Verdict::Sound => self.learn(value, settings),
-            Verdict::Outlier => {
-                let expected = self.cleaner.lens().to_reading(self.baseline);
-                outcome.report(EventKind::Outlier { value: reading, expected });
-                self.window.push_stand_in(self.baseline);
-            }
-            Verdict::Shifted { from } => {
-                outcome.report(EventKind::LevelShift { from, to: reading });
-                self.window.push(value, 0.0);
-                self.detector.restart();
-                self.report_drift(
-                    Drift { kind: DriftKind::Bias, began: slot, severity: 1.0 },
-                    outcome,
-                );
-            }
-            Verdict::Stuck { repeats, is_new } => {
-                let cycles = self.timeline.cycles();
-                if is_new {
-                    let since = self.timeline.grid.time(slot - i64::from(repeats));
-                    outcome.report(EventKind::Stuck { value: reading, since });
-                    self.window.retract(repeats.saturating_sub(1) as usize, &cycles);
-                }
-                self.window.push_stand_in(self.window.guess_next(&cycles));
-            }
-        }
-        self.rescue(context, outcome);
-        self.succession.advance(settings, |event| outcome.report(event));
-        self.forecast(context, outcome);
-        self.ledger.open(slot, reading, &outcome.prediction);
-    }
-
-    /// Takes a reading for the latest slot or an earlier one. Later lags see it; nothing learns.
-    pub fn amend(&mut self, slot: i64, reading: f64, settings: &CheckedSettings) -> Disposition {
-        let Some((held, is_observed)) = self.window.at(slot) else { return Disposition::Expired };
-        let value = self.cleaner.lens().to_model(reading);
-        if is_observed && value == held {
-            return Disposition::Duplicate;
-        }
-        if self.is_plausible(reading, held, settings) {
-            self.window.replace(slot, value);
-        }
-        if is_observed { Disposition::Corrected } else { Disposition::Late }
-    }
-
-    /// Averages one more reading into the latest slot.
-    pub fn merge(&mut self, reading: f64, settings: &CheckedSettings) {
-        let held = self.window.latest();
-        if self.is_plausible(reading, held, settings) {
-            let counted = if self.window.is_latest_observed() { self.merged } else { 0 };
-            self.merged = counted.saturating_add(1);
-            let value = self.cleaner.lens().to_model(reading);
-            self.window.replace(self.window.slot(), held + (value - held) / f64::from(self.merged));
-        }
-    }
-
-    fn is_plausible(&self, reading: f64, held: f64, settings: &CheckedSettings) -> bool {
-        !settings.cleaning || self.cleaner.is_plausible(reading, held)
+        let value = self.cleaner.rescaling().to_model(reading);
+        Cleaned { slot, missing, reading, value, verdict }
     }
 
     fn judge(&mut self, reading: f64, missing: u64, settings: &CheckedSettings) -> Verdict {
@@ -189,9 +164,21 @@ impl Tracker {
         self.cleaner.judge(reading, expected, day)
     }
 
-    fn watch_for_drift(&mut self, value: f64, slot: i64, hour: usize, outcome: &mut Outcome) {
+    /// Scores the forecasts that were made for a reading, which moves the bands and the drift tests.
+    fn score(&mut self, cleaned: Cleaned, settings: &CheckedSettings, outcome: &mut Outcome) {
+        let Cleaned { slot, missing, reading, value, verdict } = cleaned;
+        let is_telling = matches!(verdict, Verdict::Sound | Verdict::Outlier);
+        let (hour, pace) = (self.timeline.hour(slot), self.timeline.pace());
+        let unit = is_telling.then(|| self.cleaner.rescaling().unit());
+        let arrival = Arrival { slot, hour, reading, unit };
+        let forecast = self.bands.settle(arrival, settings.levels(), pace, &mut outcome.scores);
+        self.trace.push(missing, reading, forecast);
+
         let negligible = 1e-6 * self.window.latest().abs();
-        if let Some(drift) = self.detector.learn(value - self.path[0], negligible, slot, hour) {
+        if is_telling
+            && missing == 0
+            && let Some(drift) = self.detector.learn(value - self.path[0], negligible, slot, hour)
+        {
             self.report_drift(drift, outcome);
         }
     }
@@ -199,16 +186,45 @@ impl Tracker {
     fn report_drift(&mut self, drift: Drift, outcome: &mut Outcome) {
         let began = self.timeline.grid.time(drift.began);
         outcome.report(EventKind::Drift { kind: drift.kind, began });
-        self.succession.note_drift(drift, self.window.slot());
+        self.structures.note_drift(drift, self.window.slot());
     }
 
-    fn learn(&mut self, value: f64, settings: &CheckedSettings) {
+    /// Puts a reading, or a stand-in for it, in the window. Models learn only from a sound one.
+    fn learn(&mut self, cleaned: Cleaned, settings: &CheckedSettings, outcome: &mut Outcome) {
+        let Cleaned { slot, reading, value, .. } = cleaned;
+        match cleaned.verdict {
+            Verdict::Sound => self.update_models(value, settings),
+            Verdict::Outlier => {
+                let expected = self.cleaner.rescaling().to_reading(self.baseline);
+                outcome.report(EventKind::Outlier { value: reading, expected });
+                self.window.push_stand_in(self.baseline);
+            }
+            Verdict::Shifted { from } => {
+                outcome.report(EventKind::LevelShift { from, to: reading });
+                self.window.push(value, 0.0);
+                self.detector.restart();
+                let drift = Drift { kind: DriftKind::Bias, began: slot, severity: 1.0 };
+                self.report_drift(drift, outcome);
+            }
+            Verdict::Stuck { repeats, is_new } => {
+                let cycles = self.timeline.cycles();
+                if is_new {
+                    let since = self.timeline.grid.time(slot - i64::from(repeats));
+                    outcome.report(EventKind::Stuck { value: reading, since });
+                    self.window.retract(repeats.saturating_sub(1) as usize, &cycles);
+                }
+                self.window.push_stand_in(self.window.guess_next(&cycles));
+            }
+        }
+    }
+
+    fn update_models(&mut self, value: f64, settings: &CheckedSettings) {
         let miss = value - self.baseline;
         if self.window.is_latest_observed() {
-            if !self.succession.is_idle() {
+            if !self.structures.is_idle() {
                 let model = settings.model;
                 let history = History { window: &self.window, timeline: &self.timeline, model };
-                self.succession.learn(&history.next(self.baseline), self.path[0], value);
+                self.structures.learn(&history.next(self.baseline), self.path[0], value);
             }
             self.window.push(value, miss);
         } else {
@@ -223,7 +239,7 @@ impl Tracker {
             self.since_refresh = 0;
             self.linear.refresh();
             if impact_step > 0 {
-                self.succession.refresh();
+                self.structures.refresh();
             }
         }
     }

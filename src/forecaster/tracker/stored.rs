@@ -1,67 +1,165 @@
-//! A tracker's stored form, and the readings that can rebuild one.
+//! A tracker's stored form: the window, which must open, and parts that can be refitted from it.
 
-use super::Tracker;
-use crate::forecaster::CheckedSettings;
-use crate::forecaster::ledger::Ledger;
-use crate::forecaster::succession::Succession;
-use crate::record::{Record, RecordError};
-use crate::series::{Cleaner, Grid, Time, Window};
+use std::fmt;
+
+use super::jump::{Jump, LatestStamps};
+use super::{Context, Tracker};
+use crate::forecaster::bands::Bands;
+use crate::forecaster::training::Structures;
+use crate::forecaster::{CheckedSettings, ForecastSettings};
+use crate::model::Linear;
+use crate::record::{Layout, Record, RecordError};
+use crate::series::{Cleaner, Grid, Time, Weather, Window};
+
+const WINDOW: Layout = Layout::new("window", &[]);
+const CLEANER: Layout = Layout::new("cleaner", &[]);
+
+/// A part of a tracker that has a version of its own, and that the window can stand in for.
+struct Part {
+    name: &'static str,
+    layout: Layout,
+    save: fn(&Tracker) -> Record,
+    load: fn(&mut Tracker, &Record) -> Result<(), RecordError>,
+}
+
+const PARTS: [Part; 5] = [
+    Part {
+        name: "the regression",
+        layout: Layout::new("linear", Linear::MIGRATIONS),
+        save: |tracker| tracker.linear.save(&tracker.window, &tracker.timeline),
+        load: |tracker, record| tracker.linear.load(record, &tracker.window, &tracker.timeline),
+    },
+    Part {
+        name: "the structures",
+        layout: Layout::new("succession", &[]),
+        save: |tracker| tracker.structures.save(),
+        load: |tracker, record| Structures::load(record).map(|all| tracker.structures = all),
+    },
+    Part {
+        name: "the bands",
+        layout: Layout::new("ledger", &[]),
+        save: |tracker| tracker.bands.save(),
+        load: |tracker, record| tracker.bands.load(record),
+    },
+    Part {
+        name: "the drift tests",
+        layout: Layout::new("detector", &[]),
+        save: |tracker| tracker.detector.save(),
+        load: |tracker, record| tracker.detector.load(record),
+    },
+    Part {
+        name: "the recent forecasts",
+        layout: Layout::new("trace", &[]),
+        save: |tracker| tracker.trace.save(),
+        load: |tracker, record| tracker.trace.load(record),
+    },
+];
+
+/// A part of a snapshot that could not be carried over, and was refitted from the window.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Refit {
+    part: &'static str,
+    cause: RecordError,
+}
+
+impl fmt::Display for Refit {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} had to be refitted from the window, because {}", self.part, self.cause)
+    }
+}
 
 impl Tracker {
-    /// The sound readings of the window, oldest first, at today's level and in today's unit.
-    pub fn readings(&self) -> Vec<(Time, f64)> {
-        let (values, lens) = (self.window.values(), self.cleaner.lens());
-        let slots = self.window.slot() + 1 - values.len() as i64..;
-        (slots.zip(values).zip(self.window.observed()))
-            .filter(|&(_, &is_observed)| is_observed)
-            .map(|((slot, &value), _)| (self.timeline.grid.time(slot), lens.to_reading(value)))
-            .collect()
+    pub fn save(&self) -> Record {
+        let LatestStamps { latest, issued, jump } = &self.stamps;
+        Record::new()
+            .with("tracker", &self.save_models())
+            .with("stamps", &[latest.stored(), issued.stored()])
+            .with("leap", &jump.as_deref().map(Jump::save))
+    }
+
+    /// Loads a tracker that was saved under the same settings.
+    pub fn load(
+        record: &Record,
+        settings: &CheckedSettings,
+        refits: &mut Vec<Refit>,
+    ) -> Result<Self, RecordError> {
+        let [latest, issued] = record.get::<[_; 2]>("stamps")?.map(Time::from_stored);
+        let jump: Option<Record> = record.get("leap")?;
+        let jump = jump.as_ref().map(Jump::load).transpose()?.map(Box::new);
+        let models = Self::load_models(&record.get("tracker")?, settings, refits)?;
+        Ok(Self { stamps: LatestStamps { latest, issued, jump }, ..models })
+    }
+
+    pub(super) fn save_models(&self) -> Record {
+        let record = Record::new()
+            .with("grid", &self.timeline.grid.save())
+            .with_part(WINDOW, self.window.save())
+            .with_part(CLEANER, self.cleaner.save())
+            .with("path", &self.path)
+            .with(
+                "latest",
+                &(self.baseline, self.weather_missing, self.since_refresh, self.merged),
+            );
+        PARTS.iter().fold(record, |record, part| record.with_part(part.layout, (part.save)(self)))
+    }
+
+    pub(super) fn load_models(
+        record: &Record,
+        settings: &CheckedSettings,
+        refits: &mut Vec<Refit>,
+    ) -> Result<Self, RecordError> {
+        let grid = Grid::load(&record.get("grid")?, settings.timezone.time_zone())?;
+        let capacity = settings.window(&settings.timeline(grid.clone()));
+        let window = Window::load(&record.part(WINDOW)?, capacity)?;
+        let blank = || Self::new(grid.clone(), window.slot(), window.latest(), settings);
+        let mut tracker = Self { window: window.clone(), ..blank() };
+        tracker.cleaner = Cleaner::load(&record.part(CLEANER)?)?;
+        record.fill("path", &mut tracker.path)?;
+        (tracker.baseline, tracker.weather_missing, tracker.since_refresh, tracker.merged) =
+            record.get("latest")?;
+
+        let mut refitted = None;
+        for Part { name, layout, save, load } in &PARTS {
+            match record.part(*layout).and_then(|stored| load(&mut tracker, &stored)) {
+                Ok(()) => {}
+                Err(newer @ RecordError::Newer { .. }) => return Err(newer),
+                Err(cause) => {
+                    refits.push(Refit { part: name, cause });
+                    let fresh = refitted
+                        .get_or_insert_with(|| tracker.refitted(settings).unwrap_or_else(blank));
+                    load(&mut tracker, &save(fresh))?;
+                }
+            }
+        }
+        Ok(tracker)
+    }
+
+    /// Models of the window's values as they are: those have been cleaned and rescaled already.
+    fn refitted(&self, settings: &CheckedSettings) -> Option<Self> {
+        let plain = ForecastSettings { cleaning: false, ..ForecastSettings::clone(settings) };
+        let (settings, weather) = (&*CheckedSettings::new(plain).ok()?, &Weather::default());
+        let (rescaling, mut values) = (self.cleaner.rescaling(), self.readings());
+        values.iter_mut().for_each(|(_, value)| *value = rescaling.to_model(*value));
+        self.replay(&values, Context { settings, weather })
     }
 
     /// Starts afresh the parts that were made for other settings of the same shape.
     pub fn adapt(&mut self, from: &CheckedSettings, to: &CheckedSettings) {
-        let (before, now) = (from, to);
-        if before.quantiles != now.quantiles {
-            self.ledger = Ledger::new(&self.timeline, self.path.len(), to.levels(), now.profile);
+        if from.quantiles != to.quantiles {
+            self.bands = Bands::new(&self.timeline, self.path.len(), to.levels(), to.profile);
         }
-        if (before.model, &before.methods) != (now.model, &now.methods) {
-            self.succession = self.succession.successor();
+        if (from.model, &from.methods) != (to.model, &to.methods) {
+            self.structures = self.structures.anew();
         }
         self.timeline = to.timeline(self.timeline.grid.clone());
         self.timeline.move_to(self.window.slot());
         self.window.resize(to.window(&self.timeline));
-    }
-
-    pub fn save(&self) -> Record {
-        Record::new()
-            .with("grid", &self.timeline.grid.save())
-            .with("window", &self.window.save())
-            .with("succession", &self.succession.save())
-            .with("trace", &self.trace.save())
-            .with("cleaner", &self.cleaner.save())
-            .with("linear", &self.linear.save())
-            .with("detector", &self.detector.save())
-            .with("ledger", &self.ledger.save())
-            .with("path", &self.path)
-            .with("latest", &(self.baseline, self.weather_missing, self.since_refresh, self.merged))
-    }
-
-    /// Loads a tracker that was saved under the same settings.
-    pub fn load(record: &Record, settings: &CheckedSettings) -> Result<Self, RecordError> {
-        let zone = settings.timezone.time_zone();
-        let timeline = settings.timeline(Grid::load(&record.get("grid")?, zone)?);
-        let window = Window::load(&record.get("window")?, settings.window(&timeline))?;
-        let mut tracker = Self::new(timeline, window.slot(), window.latest(), settings);
-        tracker.window = window;
-        tracker.succession = Succession::load(&record.get("succession")?)?;
-        tracker.trace.load(&record.get("trace")?)?;
-        tracker.cleaner = Cleaner::load(&record.get("cleaner")?)?;
-        tracker.linear.load(&record.get("linear")?, &tracker.window, &tracker.timeline)?;
-        tracker.detector.load(&record.get("detector")?)?;
-        tracker.ledger.load(&record.get("ledger")?)?;
-        record.fill("path", &mut tracker.path)?;
-        (tracker.baseline, tracker.weather_missing, tracker.since_refresh, tracker.merged) =
-            record.get("latest")?;
-        Ok(tracker)
+        if let Some(jump) = &mut self.stamps.jump {
+            jump.before = jump.before.as_ref().and_then(|record| {
+                let mut before = Self::load_models(record, from, &mut Vec::new()).ok()?;
+                before.adapt(from, to);
+                Some(before.save_models())
+            });
+        }
     }
 }

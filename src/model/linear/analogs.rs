@@ -6,7 +6,7 @@
 
 use multiversion::multiversion;
 
-use super::almanac::{Almanac, Day, MAX_DAYS};
+use super::past_days::{Day, MAX_DAYS, PastDays};
 use crate::model::covariance::{Block, LANES, lanes, sum};
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
@@ -27,7 +27,7 @@ const LEAST_WEIGHT: f32 = 0.02;
 /// Each list has an entry for each earlier day, from yesterday back.
 #[derive(Debug, Clone)]
 pub struct Analogs {
-    almanac: Almanac,
+    past_days: PastDays,
     /// The running mean and variance of today's difference from that day. NaN until there is one.
     offsets: Box<[f32]>,
     variances: Box<[f32]>,
@@ -39,33 +39,33 @@ pub struct Analogs {
 
 impl Analogs {
     pub fn new(steps_per_day: usize) -> Self {
-        let almanac = Almanac::new(steps_per_day);
-        let list = |value: f32| vec![value; almanac.days()].into();
+        let past_days = PastDays::new(steps_per_day);
+        let list = |value: f32| vec![value; past_days.days()].into();
         Self {
             offsets: list(f32::NAN),
             variances: list(f32::NAN),
             handicaps: list(1.0),
             today: i64::MIN,
             weights: list(0.0),
-            almanac,
+            past_days,
         }
     }
 
     pub fn learn(&mut self, time: LocalTime, value: f32, timeline: &Timeline) {
-        self.almanac.record(time, value, &timeline.calendar);
+        self.past_days.record(time, value, &timeline.calendar);
         if std::mem::replace(&mut self.today, time.day) != time.day {
             self.set_handicaps();
         }
         let rate = 1.0 / (COMPARED_HOURS * timeline.pace() as f32);
-        let Self { almanac, offsets, variances, handicaps, weights, .. } = self;
-        let used = ..almanac.days_in_use();
-        compare(almanac.before(time).1, value, rate, &mut offsets[used], variances);
+        let Self { past_days, offsets, variances, handicaps, weights, .. } = self;
+        let used = ..past_days.days_in_use();
+        compare(past_days.before(time).1, value, rate, &mut offsets[used], variances);
         weigh(offsets, variances, handicaps, &mut weights[used]);
     }
 
     /// How the like days moved between two times of day; 0 if none has both.
     pub fn change(&self, from: LocalTime, to: LocalTime) -> f32 {
-        let [from, to] = [from, to].map(|time| self.almanac.before(time));
+        let [from, to] = [from, to].map(|time| self.past_days.before(time));
         let skipped = from.0.max(to.0);
         let [from, to] = [from, to].map(|(first, all)| all.get(skipped - first..).unwrap_or(&[]));
         mean_difference(self.weights_after(skipped), from, to)
@@ -73,12 +73,12 @@ impl Analogs {
 
     /// How far the latest value is above those of the like days.
     pub fn offset(&self, time: LocalTime, value: f32) -> f32 {
-        let (skipped, earlier) = self.almanac.before(time);
+        let (skipped, earlier) = self.past_days.before(time);
         mean_difference(self.weights_after(skipped), earlier, &[value; MAX_DAYS])
     }
 
     fn weights_after(&self, skipped: usize) -> &[f32] {
-        self.weights.get(skipped..self.almanac.days_in_use()).unwrap_or(&[])
+        self.weights.get(skipped..self.past_days.days_in_use()).unwrap_or(&[])
     }
 
     fn set_handicaps(&mut self) {
@@ -86,7 +86,7 @@ impl Analogs {
             (if a.kind() == b.kind() { 1.0 } else { OTHER_KIND })
                 * (if a.is_festive() == b.is_festive() { 1.0 } else { OTHER_FESTIVITY })
         };
-        let days = self.almanac.kinds();
+        let days = self.past_days.kinds();
         for (index, (handicap, pair)) in
             self.handicaps.iter_mut().zip(days[1..].windows(2)).enumerate()
         {
@@ -99,22 +99,22 @@ impl Analogs {
     }
 
     pub fn prefetch(&self, fetch: Prefetch, time: LocalTime) {
-        self.almanac.prefetch(fetch, time);
+        self.past_days.prefetch(fetch, time);
         for list in [&self.offsets, &self.variances, &self.handicaps, &self.weights] {
-            fetch.block(&list[..self.almanac.days_in_use()]);
+            fetch.block(&list[..self.past_days.days_in_use()]);
         }
     }
 
     pub fn save(&self) -> Record {
         Record::new()
-            .with("almanac", &self.almanac.save())
+            .with("almanac", &self.past_days.save())
             .with("offsets", &self.offsets)
             .with("variances", &self.variances)
             .with("today", &self.today)
     }
 
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
-        self.almanac.load(&record.get("almanac")?)?;
+        self.past_days.load(&record.get("almanac")?)?;
         record.fill("offsets", &mut self.offsets)?;
         record.fill("variances", &mut self.variances)?;
         self.today = record.get("today")?;

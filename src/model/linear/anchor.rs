@@ -4,10 +4,10 @@
 use super::Detail;
 use super::blend::Blend;
 use super::misses::Misses;
-use super::outlook::Outlook;
+use super::regressors::Regressors;
 use super::scaler::{Scaler, Size};
 use super::terms::{TermRow, Terms};
-use crate::model::{Pending, Readout, Spread, Tuning};
+use crate::model::{Columns, Pending, Readout, Spread, Tuning};
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 use crate::series::{LocalTime, Timeline};
@@ -53,11 +53,10 @@ pub struct Anchor {
 }
 
 impl Anchor {
-    /// An anchor for the terms of any `outlook` of a stream.
-    pub fn new(lead: usize, outlook: &Outlook, timeline: &Timeline) -> Self {
+    /// An anchor for the terms of any `regressors` of a stream.
+    pub fn new(lead: usize, regressors: &Regressors, timeline: &Timeline) -> Self {
         let (misses, mut row) = (Misses::new(timeline.steps_per_day()), TermRow::new());
-        outlook.write(&mut row);
-        misses.write(outlook.target(), &mut row);
+        write(regressors, &misses, &mut row);
         let (terms, pace) = (row.values().len(), timeline.pace());
         let hours = timeline.steps_per_day().map_or(0, |_| 24);
 
@@ -71,7 +70,7 @@ impl Anchor {
         let shared = tuning(SHARED_PRIOR, SHARED_WALK, (lead as f64).sqrt());
         let own = tuning(OWN_PRIOR, OWN_WALK, within_hour);
         let correction = tuning(CORRECTION_PRIOR, CORRECTION_WALK, within_hour);
-        let (own_readouts, corrections, corrected_terms) = match outlook.detail() {
+        let (own_readouts, corrections, corrected_terms) = match regressors.detail() {
             Detail::Full => (hours, hours / CORRECTED_HOURS, terms),
             Detail::Light => (0, hours / LIGHT_CORRECTED_HOURS, terms.min(LIGHT_CORRECTED_TERMS)),
         };
@@ -91,16 +90,17 @@ impl Anchor {
         }
     }
 
-    pub fn write(&self, outlook: &Outlook, terms: &mut impl Terms) {
-        outlook.write(terms);
-        self.misses.write(outlook.target(), terms);
+    pub fn term_names(&self, regressors: &Regressors) -> Vec<String> {
+        let mut names = Vec::new();
+        write(regressors, &self.misses, &mut names);
+        names
     }
 
-    /// Forecasts the change from the last value, for an outlook at this anchor's lead.
-    pub fn forecast(&mut self, outlook: &Outlook) -> f64 {
+    /// Forecasts the change from the last value, for regressors at this anchor's lead.
+    pub fn forecast(&mut self, regressors: &Regressors) -> f64 {
         let mut row = TermRow::new();
-        self.write(outlook, &mut row);
-        let (terms, hour) = (row.values_mut(), self.hour(outlook.target()));
+        write(regressors, &self.misses, &mut row);
+        let (terms, hour) = (row.values_mut(), self.hour(regressors.target()));
         self.scaler.learn(terms);
         self.scaler.scale(terms);
         let predict = |readout: &Readout<f32>| self.change_size.get() * readout.predict(terms);
@@ -109,7 +109,7 @@ impl Anchor {
         let correction =
             self.corrections.get(part_of_day(hour, &self.corrections)).map_or(0.0, predict);
         let experts = [shared, own, shared + correction, 0.0];
-        if let Some(target) = outlook.target_to_learn() {
+        if let Some(target) = regressors.target_to_learn() {
             let (row, forecasts) = self.pending.insert(target).split_at_mut(terms.len());
             row.copy_from_slice(terms);
             forecasts.copy_from_slice(&experts.map(|change| change as f32));
@@ -204,18 +204,32 @@ impl Anchor {
             .with("pending", &self.pending.save())
     }
 
-    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
-        self.scaler.load(&record.get("scaler")?)?;
+    pub fn load(&mut self, record: &Record, columns: &Columns) -> Result<(), RecordError> {
+        self.scaler.load(&record.get("scaler")?, columns)?;
         self.change_size.load(&record.get("change_size")?)?;
-        self.shared.load(&record.get("shared")?)?;
-        record.load_each("hourly", &mut self.hourly, Readout::load)?;
-        record.load_each("corrections", &mut self.corrections, Readout::load)?;
+        self.shared.load_columns(&record.get("shared")?, columns)?;
+        record.load_each("hourly", &mut self.hourly, |own, record| {
+            own.load_columns(record, columns)
+        })?;
+        let corrected =
+            columns.first(if self.hourly.is_empty() { LIGHT_CORRECTED_TERMS } else { usize::MAX });
+        record.load_each("corrections", &mut self.corrections, |each, record| {
+            each.load_columns(record, &corrected)
+        })?;
         self.stale_hours = record.get("stale_hours")?;
         self.spread.load(&record.get("spread")?)?;
         self.misses.load(&record.get("misses")?)?;
         self.blend.load(&record.get("blend")?)?;
-        self.pending.load(&record.get("pending")?)
+        self.pending.load_columns(&record.get("pending")?, columns, EXPERTS.len())
     }
+}
+
+#[inline(always)]
+fn write(regressors: &Regressors, misses: &Misses, terms: &mut impl Terms) {
+    #[cfg(test)]
+    let terms = &mut super::edit::Edited::new(terms);
+    regressors.write(terms);
+    misses.write(regressors.target(), terms);
 }
 
 /// Which of the readouts that share out a day serves an hour.

@@ -1,7 +1,7 @@
 //! Averages forecasts that are all about as good, by exponentiated gradient on the absolute error
 //! (Kivinen and Warmuth, 1997).
 //!
-//! It moves slowly. [`Mixture`](crate::model::Mixture) leaps to a leader, which
+//! It moves slowly. [`Mixture`](crate::model::Mixture) goes straight to a leader, which
 //! suits a structure that may be far better or useless, but loses 2% here a day ahead.
 
 use crate::record::{Record, RecordError};

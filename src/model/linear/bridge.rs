@@ -4,10 +4,10 @@
 //! bend away from their own straight lines. So it meets both anchors exactly. One readout, taught
 //! at the middle lead, weighs the shapes.
 
-use super::outlook::Outlook;
+use super::regressors::Regressors;
 use super::scaler::{Scaler, Size};
 use super::terms::TermRow;
-use crate::model::{MAX_TERMS, Pending, Readout, Tuning};
+use crate::model::{Columns, MAX_TERMS, Pending, Readout, Tuning};
 use crate::record::{Record, RecordError};
 
 const BRIDGE_PRIOR: f64 = 0.03;
@@ -38,13 +38,19 @@ impl Bridge {
         })
     }
 
-    /// Fills in the changes between the leads of two outlooks, whose own are already there.
+    /// Fills in the changes between the leads of two sets of regressors, whose own are already there.
     /// Unless they are `wanted`, it does only what it needs to go on learning.
-    pub fn draw(&mut self, mut at: Outlook, last: &Outlook, changes: &mut [f64], wanted: bool) {
+    pub fn draw(
+        &mut self,
+        mut at: Regressors,
+        last: &Regressors,
+        changes: &mut [f64],
+        wanted: bool,
+    ) {
         let (start, end) = (at.lead(), last.lead());
-        let shapes = |outlook: &Outlook| {
+        let shapes = |regressors: &Regressors| {
             let mut row = TermRow::new();
-            outlook.write_shapes(&mut row, end);
+            regressors.write_shapes(&mut row, end);
             row
         };
         let (from, to) = (shapes(&at), shapes(last));
@@ -91,10 +97,10 @@ impl Bridge {
             .with("pending", &self.pending.save())
     }
 
-    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
-        self.scaler.load(&record.get("scaler")?)?;
+    pub fn load(&mut self, record: &Record, columns: &Columns) -> Result<(), RecordError> {
+        self.scaler.load(&record.get("scaler")?, columns)?;
         self.bend_size.load(&record.get("bend_size")?)?;
-        self.readout.load(&record.get("readout")?)?;
-        self.pending.load(&record.get("pending")?)
+        self.readout.load_columns(&record.get("readout")?, columns)?;
+        self.pending.load_columns(&record.get("pending")?, columns, 1)
     }
 }

@@ -10,6 +10,8 @@ use crate::series::{Timeline, Track, Weather};
 const MAX_USED: usize = 4;
 /// The quantiles of the leading covariate at which its effect may bend.
 const HINGES: [f32; 3] = [0.25, 0.55, 0.85];
+const PARTS: [&str; 4] =
+    ["", " above its low hinge", " above its middle hinge", " above its high hinge"];
 /// The hours that the hinges, and each of the smoothed values, remember.
 const HINGE_HOURS: u32 = 100_000;
 const SHORT_HOURS: f32 = 5.0;
@@ -144,13 +146,7 @@ impl Covariates {
             let [issued_before, target_before] = [now, now + lead].map(|i| samples[i - back]);
             let hinges = if index == 0 { &self.hinges[..] } else { &[] };
             for (bend, hinge) in [f32::MIN].iter().chain(hinges).enumerate() {
-                let part = [
-                    "",
-                    " above its low hinge",
-                    " above its middle hinge",
-                    " above its high hinge",
-                ][bend];
-                let name = format_args!("{name}{part}");
+                let name = format_args!("{name}{}", PARTS[bend]);
                 let change = |from: f32, to: f32| f64::from(to.max(*hinge) - from.max(*hinge));
                 terms.put(name, ": move", change(issued.value, target.value));
                 terms.put(
@@ -171,13 +167,15 @@ impl Covariates {
     /// The ways in which the weather runs to a lead, on its way to the lead `end`.
     pub fn write_shapes(&self, lead: usize, end: usize, terms: &mut impl Terms) {
         let back = end.next_multiple_of(self.day);
-        for (index, Covariate { samples, .. }) in self.covariates.iter().enumerate() {
+        for (index, Covariate { name, samples, .. }) in self.covariates.iter().enumerate() {
             let (target, before) = (samples[self.now + lead], samples[self.now + lead - back]);
             let hinges = if index == 0 { &self.hinges[..] } else { &[] };
-            for hinge in [f32::MIN].iter().chain(hinges) {
-                for value in [target.value, target.hours, before.value, before.hours] {
-                    terms.put("", "", value.max(*hinge).into());
-                }
+            for (part, hinge) in PARTS.iter().zip([f32::MIN].iter().chain(hinges)) {
+                let name = format_args!("{name}{part}");
+                terms.put(name, "", target.value.max(*hinge).into());
+                terms.put(name, ": smoothed", target.hours.max(*hinge).into());
+                terms.put(name, ": a day ago", before.value.max(*hinge).into());
+                terms.put(name, ": smoothed, a day ago", before.hours.max(*hinge).into());
             }
         }
     }

@@ -3,38 +3,35 @@
 //! A stream with weather runs two regressions, with and without it, so that when weather fails
 //! its forecast is exactly what it would have been with none.
 
-mod almanac;
 mod analogs;
 mod anchor;
 mod blend;
 mod bridge;
 mod covariates;
+#[cfg(test)]
+pub mod edit;
 mod misses;
-mod outlook;
-mod profile;
+mod past_days;
 mod regression;
+mod regressors;
 mod scaler;
+mod seasonal_means;
 mod seasons;
 mod terms;
+mod version_1;
 
 use compact_str::CompactString;
 
 use self::anchor::EXPERTS;
 use self::covariates::Covariates;
-use self::outlook::Outlook;
 use self::regression::Regression;
 pub use self::regression::anchor_leads;
+use self::regressors::Regressors;
+pub use self::seasons::Detail;
 use self::seasons::Seasons;
 use crate::prefetch::Prefetch;
-use crate::record::{Record, RecordError};
+use crate::record::{Migration, Record, RecordError};
 use crate::series::{LocalTime, Timeline, Weather, Window};
-
-/// How much memory a regression may spend on accuracy.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Detail {
-    Full,
-    Light,
-}
 
 #[derive(Debug, Clone)]
 pub struct Linear {
@@ -54,9 +51,11 @@ struct WithWeather {
 }
 
 impl Linear {
+    pub const MIGRATIONS: &[Migration] = &[version_1::name_terms];
+
     pub fn new(window: &Window, timeline: &Timeline, horizon: usize, detail: Detail) -> Self {
         let seasons = Seasons::new(timeline, window.latest(), detail);
-        let plain = Regression::new(Outlook::new(&seasons, window, timeline), timeline, horizon);
+        let plain = Regression::new(Regressors::new(&seasons, window, timeline), timeline, horizon);
         Self {
             horizon,
             seasons,
@@ -89,10 +88,10 @@ impl Linear {
         path: &mut [f64],
     ) -> bool {
         let weather_leads = self.follow_weather(weather, window, timeline);
-        let outlook = Outlook::new(&self.seasons, window, timeline);
-        self.plain.forecast(outlook.clone(), path, weather_leads);
+        let regressors = Regressors::new(&self.seasons, window, timeline);
+        self.plain.forecast(regressors.clone(), path, weather_leads);
         if let Some(WithWeather { covariates, regression }) = self.with_weather.as_deref_mut() {
-            regression.forecast(outlook.with(covariates), &mut path[..weather_leads], 0);
+            regression.forecast(regressors.with(covariates), &mut path[..weather_leads], 0);
         }
         path.iter_mut().for_each(|change| *change += window.latest());
         self.with_weather.is_some() && weather_leads < self.horizon
@@ -107,12 +106,10 @@ impl Linear {
     /// their coefficients.
     pub fn explain(&self, window: &Window, timeline: &Timeline) -> [Vec<(String, f64)>; 2] {
         let with_weather = self.with_weather.as_deref().filter(|_| self.steps_without_weather == 0);
-        let mut names = Vec::new();
-        let plain = Outlook::new(&self.seasons, window, timeline);
-        let mut outlook = with_weather.map_or(plain.clone(), |both| plain.with(&both.covariates));
-        outlook.advance_to(1);
-        let anchor = with_weather.map_or(&self.plain, |both| &both.regression).first_anchor();
-        anchor.write(&outlook, &mut names);
+        let plain = Regressors::new(&self.seasons, window, timeline);
+        let regressors = with_weather.map_or(plain.clone(), |both| plain.with(&both.covariates));
+        let regression = with_weather.map_or(&self.plain, |both| &both.regression);
+        let ([names, _], anchor) = (regression.names(regressors), regression.first_anchor());
         [
             EXPERTS.map(String::from).into_iter().zip(anchor.weights()).collect(),
             names.into_iter().zip(anchor.coefficients().iter().copied().map(f64::from)).collect(),
@@ -154,8 +151,8 @@ impl Linear {
 
     fn use_weather(&mut self, names: Vec<CompactString>, window: &Window, timeline: &Timeline) {
         let covariates = Covariates::new(names, timeline, self.horizon);
-        let outlook = Outlook::new(&self.seasons, window, timeline).with(&covariates);
-        let regression = Regression::new(outlook, timeline, self.horizon);
+        let regressors = Regressors::new(&self.seasons, window, timeline).with(&covariates);
+        let regression = Regression::new(regressors, timeline, self.horizon);
         self.with_weather = Some(Box::new(WithWeather { covariates, regression }));
     }
 
@@ -164,16 +161,17 @@ impl Linear {
         self.plain.prefetch(fetch, slot, time);
     }
 
-    pub fn save(&self) -> Record {
+    pub fn save(&self, window: &Window, timeline: &Timeline) -> Record {
+        let regressors = Regressors::new(&self.seasons, window, timeline);
         let save_weather = |both: &WithWeather| {
             Record::new()
                 .with("names", &both.covariates.names().collect::<Vec<_>>())
                 .with("covariates", &both.covariates.save())
-                .with("regression", &both.regression.save())
+                .with("regression", &both.regression.save(regressors.with(&both.covariates)))
         };
         Record::new()
             .with("seasons", &self.seasons.save())
-            .with("plain", &self.plain.save())
+            .with("plain", &self.plain.save(regressors.clone()))
             .with("with_weather", &self.with_weather.as_deref().map(save_weather))
             .with("weather_counts", &(self.known_covariates, self.steps_without_weather))
     }
@@ -185,13 +183,16 @@ impl Linear {
         timeline: &Timeline,
     ) -> Result<(), RecordError> {
         self.seasons.load(&record.get("seasons")?)?;
-        self.plain.load(&record.get("plain")?)?;
+        self.plain.load(&record.get("plain")?, Regressors::new(&self.seasons, window, timeline))?;
+        self.with_weather = None;
         (self.known_covariates, self.steps_without_weather) = record.get("weather_counts")?;
         let Some(record) = record.get::<Option<Record>>("with_weather")? else { return Ok(()) };
         self.use_weather(Covariates::load_names(&record)?, window, timeline);
         self.with_weather.as_deref_mut().map_or(Ok(()), |both| {
             both.covariates.load(&record.get("covariates")?)?;
-            both.regression.load(&record.get("regression")?)
+            let regressors =
+                Regressors::new(&self.seasons, window, timeline).with(&both.covariates);
+            both.regression.load(&record.get("regression")?, regressors)
         })
     }
 }

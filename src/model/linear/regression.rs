@@ -2,8 +2,9 @@
 
 use super::anchor::Anchor;
 use super::bridge::Bridge;
-use super::outlook::Outlook;
+use super::regressors::Regressors;
 use super::terms::TermRow;
+use crate::model::{Columns, MAX_TERMS};
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 use crate::series::{HOUR, LocalTime, Timeline, Window};
@@ -35,15 +36,15 @@ pub struct Regression {
 }
 
 impl Regression {
-    /// A regression on the terms that an outlook writes.
-    pub fn new(mut outlook: Outlook, timeline: &Timeline, horizon: usize) -> Self {
+    /// A regression on the terms that `regressors` write.
+    pub fn new(mut regressors: Regressors, timeline: &Timeline, horizon: usize) -> Self {
         let mut shapes = TermRow::new();
-        outlook.advance_to(1);
-        outlook.write_shapes(&mut shapes, 1);
+        regressors.advance_to(1);
+        regressors.write_shapes(&mut shapes, 1);
         let shapes = shapes.values().len();
 
         let (leads, pace) = (anchor_leads(timeline, horizon), timeline.pace());
-        let anchor = |&lead| Anchor::new(lead, &outlook, timeline);
+        let anchor = |&lead| Anchor::new(lead, &regressors, timeline);
         let bridge = |ends: &[usize]| Bridge::new(ends[0], ends[1], shapes, pace);
         Self {
             anchors: leads.iter().map(anchor).collect(),
@@ -78,16 +79,16 @@ impl Regression {
 
     /// Writes the change from the last value for each lead, as far as the last anchor that fits.
     /// The first `unwanted` leads may be left out.
-    pub fn forecast(&mut self, mut outlook: Outlook, changes: &mut [f64], unwanted: usize) {
+    pub fn forecast(&mut self, mut regressors: Regressors, changes: &mut [f64], unwanted: usize) {
         let (mut bridges, leads) = (self.bridges.iter_mut(), changes.len());
         for anchor in self.anchors.iter_mut().take_while(|anchor| anchor.lead <= leads) {
-            let start = (anchor.lead > outlook.lead() + 1).then(|| outlook.clone());
-            outlook.advance_to(anchor.lead);
-            changes[anchor.lead - 1] = anchor.forecast(&outlook);
+            let start = (anchor.lead > regressors.lead() + 1).then(|| regressors.clone());
+            regressors.advance_to(anchor.lead);
+            changes[anchor.lead - 1] = anchor.forecast(&regressors);
             if let Some(start) = start
                 && let Some(bridge) = bridges.next()
             {
-                bridge.draw(start, &outlook, changes, anchor.lead > unwanted);
+                bridge.draw(start, &regressors, changes, anchor.lead > unwanted);
             }
         }
     }
@@ -96,16 +97,29 @@ impl Regression {
         fetch.each(&self.anchors, |anchor, fetch| anchor.prefetch(fetch, slot, time));
     }
 
-    pub fn save(&self) -> Record {
-        Record::new().with_each("anchors", &self.anchors, Anchor::save).with_each(
-            "bridges",
-            &self.bridges,
-            Bridge::save,
-        )
+    /// The names of the anchors' terms, and of the bridges' shapes.
+    pub fn names(&self, mut regressors: Regressors) -> [Vec<String>; 2] {
+        let mut shapes = Vec::new();
+        regressors.advance_to(1);
+        regressors.write_shapes(&mut shapes, 1);
+        [self.first_anchor().term_names(&regressors), shapes]
     }
 
-    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
-        record.load_each("anchors", &mut self.anchors, Anchor::load)?;
-        record.load_each("bridges", &mut self.bridges, Bridge::load)
+    pub fn save(&self, regressors: Regressors) -> Record {
+        let [terms, shapes] = self.names(regressors);
+        Record::new()
+            .with("terms", &terms)
+            .with("shapes", &shapes)
+            .with_each("anchors", &self.anchors, Anchor::save)
+            .with_each("bridges", &self.bridges, Bridge::save)
+    }
+
+    pub fn load(&mut self, record: &Record, regressors: Regressors) -> Result<(), RecordError> {
+        let stored = |field| record.get_if(field, |names: &Vec<_>| names.len() <= MAX_TERMS);
+        let [terms, shapes] = self.names(regressors);
+        let terms = Columns::between(&stored("terms")?, &terms);
+        let shapes = Columns::between(&stored("shapes")?, &shapes);
+        record.load_each("anchors", &mut self.anchors, |each, record| each.load(record, &terms))?;
+        record.load_each("bridges", &mut self.bridges, |each, record| each.load(record, &shapes))
     }
 }

@@ -2,6 +2,7 @@
 
 use multiversion::multiversion;
 
+use crate::model::Columns;
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 
@@ -42,9 +43,9 @@ impl Scaler {
         Record::new().with("sizes", &self.sizes).with("counts", &self.counts)
     }
 
-    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
-        record.fill("sizes", &mut self.sizes)?;
-        record.fill("counts", &mut self.counts)
+    pub fn load(&mut self, record: &Record, columns: &Columns) -> Result<(), RecordError> {
+        columns.arrange(&record.get::<Vec<_>>("sizes")?, &mut self.sizes)?;
+        columns.arrange(&record.get::<Vec<_>>("counts")?, &mut self.counts)
     }
 }
 

@@ -1,11 +1,17 @@
 //! What the terms remember beyond the window: means, profiles and like days.
 
-use super::Detail;
 use super::analogs::Analogs;
-use super::profile::{Pooling, Profile};
+use super::seasonal_means::{Pooling, SeasonalMeans};
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 use crate::series::{LocalTime, Timeline, Window};
+
+/// How much memory a regression may spend on accuracy.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    Full,
+    Light,
+}
 
 /// Each profile's name, the days that it pools and how many it remembers. The light profile goes
 /// without the last.
@@ -20,7 +26,7 @@ pub const PROFILES: [(&str, Pooling, u8); 4] = [
 pub struct Seasons {
     pub detail: Detail,
     /// Empty without a daily cycle.
-    pub profiles: Box<[Profile]>,
+    pub profiles: Box<[SeasonalMeans]>,
     /// Only with a daily cycle, in full detail.
     pub analogs: Option<Analogs>,
     pub day_mean: f64,
@@ -32,7 +38,9 @@ impl Seasons {
     pub fn new(timeline: &Timeline, first: f64, detail: Detail) -> Self {
         let kept = &PROFILES[..PROFILES.len() - usize::from(detail == Detail::Light)];
         let profiles = timeline.steps_per_day().map(|day| {
-            kept.iter().map(|&(_, pooling, memory)| Profile::new(pooling, memory, day)).collect()
+            kept.iter()
+                .map(|&(_, pooling, memory)| SeasonalMeans::new(pooling, memory, day))
+                .collect()
         });
         Self {
             detail,
@@ -75,7 +83,7 @@ impl Seasons {
 
     pub fn save(&self) -> Record {
         Record::new()
-            .with_each("profiles", &self.profiles, Profile::save)
+            .with_each("profiles", &self.profiles, SeasonalMeans::save)
             .with_each("analogs", self.analogs.as_slice(), Analogs::save)
             .with("means", &(self.day_mean, self.week_mean, self.readings))
     }
@@ -84,6 +92,6 @@ impl Seasons {
         (self.day_mean, self.week_mean, self.readings) =
             record.get_if("means", |means: &(f64, f64, u32)| means.2 < u32::MAX)?;
         record.load_each("analogs", self.analogs.as_mut_slice(), Analogs::load)?;
-        record.load_each("profiles", &mut self.profiles, Profile::load)
+        record.load_each("profiles", &mut self.profiles, SeasonalMeans::load)
     }
 }

@@ -27,7 +27,7 @@ pub struct Examples<'a> {
 }
 
 impl<'a> Examples<'a> {
-    pub(super) fn new(set: &'a TrainingSet, rows: &[Row], weights: &[f32], frame: &Frame) -> Self {
+    pub fn new(set: &'a TrainingSet, rows: &[Row], weights: &[f32], frame: &Frame) -> Self {
         let target = |row| frame.target(&set.inputs(row), set.actual(row)) as f32;
         Self {
             cases: rows.iter().map(|row| frame.case(&set.inputs(row))).collect(),

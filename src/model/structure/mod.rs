@@ -1,48 +1,67 @@
-//! What the five methods share: the trait, the rows they train on, and the contest among them.
+//! What the methods share: the traits that they implement, and the rows that they train on.
 
 mod budget;
-mod candidate;
-#[cfg(test)]
-mod conformance;
 mod examples;
 mod feature;
 mod frame;
-pub(super) mod math;
-mod method;
-mod probe;
-mod settings;
-mod track_record;
-mod train;
+pub mod math;
+mod recency;
 mod triangles;
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display};
+use std::ops::RangeInclusive;
 
-pub(super) use budget::Budget;
-pub use candidate::Candidate;
-pub(super) use examples::{Examples, Loss};
-pub(super) use feature::MAX_REACH;
-pub(super) use frame::{Case, MAX_FEATURES, number, signed};
-pub use method::Method;
-pub use settings::MethodSettings;
-pub(super) use settings::within;
-pub use track_record::TrackRecord;
-pub use train::{Plan, train};
-pub(super) use triangles::Membership;
+pub use budget::Budget;
+pub use examples::{Examples, Loss};
+pub use feature::{Feature, MAX_REACH, View};
+pub use frame::{Case, Frame, MAX_FEATURES, number, signed};
+pub use recency::Recency;
+pub use triangles::Membership;
 
-use crate::record::Record;
+use crate::record::{Record, RecordError};
 
 /// The most terms that a structure makes. The readout adds a constant.
-pub(super) const MAX_TERMS: usize = 31;
+pub const MAX_TERMS: usize = 31;
 
 /// The most latest values that a method is given as features.
-pub(super) const MAX_LAGS: usize = 20;
+pub const MAX_LAGS: usize = 20;
 /// The most rows that a method trains on.
-pub(super) const MAX_ROWS: usize = 100_000;
+pub const MAX_ROWS: usize = 100_000;
 
-pub(super) type Random = rand_pcg::Pcg64Mcg;
+pub type Random = rand_pcg::Pcg64Mcg;
+
+/// A method's search for a structure. The method's `Settings` implement it.
+pub trait Algorithm {
+    /// Names the first setting that is out of range.
+    fn validate(&self) -> Result<(), String>;
+
+    /// Bounds the size of the model, for a stream with little memory.
+    fn make_lean(&mut self) {}
+
+    fn needs(&self) -> Needs;
+
+    /// What each of so many rows counts for, oldest first, while there has been no drift.
+    fn weights(&self, rows: usize) -> Vec<f32> {
+        vec![1.0; rows]
+    }
+
+    fn fit(&self, rows: &Examples, budget: &mut Budget, random: &mut Random) -> Fitted;
+
+    fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError>
+    where
+        Self: Sized;
+}
+
+/// What a method asks of its training rows.
+pub struct Needs {
+    /// How many latest values it is given as features. `None` if it takes differences itself.
+    pub lags: Option<usize>,
+    pub rows: usize,
+    pub evaluations: u64,
+}
 
 /// Turns what is known before a reading into a few terms, which a readout weighs.
-pub(super) trait Structure: Debug + Send {
+pub trait Structure: Debug + Send {
     fn term_count(&self) -> usize;
 
     /// Fills `terms`, and says whether the case lies in the range that was fitted.
@@ -66,7 +85,7 @@ pub(super) trait Structure: Debug + Send {
 }
 
 /// A structure fresh from its search, and where its readout starts.
-pub(super) struct Fitted {
+pub struct Fitted {
     pub structure: Box<dyn Structure>,
     pub constant: f64,
     pub coefficients: Vec<f64>,
@@ -84,4 +103,16 @@ impl Fitted {
         let zeros = vec![0.0; structure.term_count()];
         Self::new(structure, 0.0, zeros)
     }
+}
+
+/// Checks that a setting lies in its range.
+pub fn within<T: PartialOrd + Display>(
+    name: &str,
+    value: T,
+    range: RangeInclusive<T>,
+) -> Result<(), String> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    Err(format!("{name} must be from {} to {}, not {value}", range.start(), range.end()))
 }

@@ -1,4 +1,6 @@
 //! Public holidays by country and region, worked out from rules, with no network.
+//!
+//! The holiday crates embed tables that end at a fixed year, or lack the regions.
 
 mod asia;
 mod commonwealth;

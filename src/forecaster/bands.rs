@@ -1,0 +1,157 @@
+//! The bands of a stream's leads. Published forecasts are scored when their reading comes, and
+//! their errors set the quantiles of the next ones.
+
+use super::{Prediction, Profile, Score};
+use crate::model::{Band, Pending, anchor_leads};
+use crate::prefetch::Prefetch;
+use crate::record::{Record, RecordError};
+use crate::series::{HOUR, Timeline};
+
+/// Under the full profile, every lead up to this has a band of its own.
+const NEAR_LEADS: usize = 24;
+
+/// A lead whose forecasts are followed up. Leads between two of them get a blend of their bands.
+#[derive(Debug, Clone)]
+struct Lead {
+    lead: usize,
+    is_reported: bool,
+    band: Band,
+    /// For each open forecast: the reading that it was issued at, its value, and its quantiles.
+    pending: Pending<f64>,
+}
+
+/// A reading, as the bands need it.
+#[derive(Debug, Clone, Copy)]
+pub struct Arrival {
+    pub slot: i64,
+    pub hour: usize,
+    pub reading: f64,
+    /// The size in readings of the bands' unit; `None` if they must not learn from this reading.
+    pub unit: Option<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Bands {
+    leads: Box<[Lead]>,
+}
+
+impl Bands {
+    pub fn new(timeline: &Timeline, horizon: usize, levels: &[f64], profile: Profile) -> Self {
+        let mut leads = anchor_leads(timeline, horizon);
+        if profile == Profile::Full {
+            leads.retain(|&lead| lead > NEAR_LEADS);
+            leads.splice(..0, 1..=horizon.min(NEAR_LEADS));
+        }
+        let round_leads = [1, 6, 24].map(|hours| timeline.steps_in(hours * HOUR));
+        let followed = |lead| Lead {
+            lead,
+            is_reported: lead == 1 || lead == horizon || round_leads.contains(&Some(lead)),
+            band: Band::new(levels),
+            pending: Pending::new(lead, 2 + levels.len()),
+        };
+        Self { leads: leads.into_iter().map(followed).collect() }
+    }
+
+    /// Scores the forecasts of a reading. Returns the one made a step before it.
+    pub fn settle(
+        &mut self,
+        Arrival { slot, hour, reading, unit }: Arrival,
+        levels: &[f64],
+        pace: usize,
+        scores: &mut Vec<Score>,
+    ) -> Option<f64> {
+        let mut one_step = None;
+        for Lead { lead, is_reported, band, pending } in &mut self.leads {
+            let Some(&[last_value, forecast, ref quantiles @ ..]) = pending.get(slot) else {
+                continue;
+            };
+            if let Some(unit) = unit {
+                let is_above = |(&level, &quantile): (&f64, &f64)| {
+                    // A reading on the band's edge is inside it.
+                    (level, reading > quantile || (reading == quantile && level < 0.5))
+                };
+                let sides = levels.iter().zip(quantiles).map(is_above);
+                band.learn((reading - forecast) / unit, sides, hour, *lead, pace);
+            }
+            if *is_reported {
+                let covered = match quantiles {
+                    [low, .., high] => Some((low..=high).contains(&&reading)),
+                    _ => None,
+                };
+                scores.push(Score { lead: *lead, actual: reading, forecast, last_value, covered });
+            }
+            one_step = one_step.or((*lead == 1).then_some(forecast));
+        }
+        one_step
+    }
+
+    /// Gives a prediction that has its values its quantiles, within `bounds`.
+    pub fn add_quantiles(
+        &self,
+        prediction: &mut Prediction,
+        hour_at: impl Fn(usize) -> usize,
+        unit: f64,
+        (low, high): (f64, f64),
+    ) {
+        let Prediction { values, quantiles, .. } = prediction;
+        quantiles.clear();
+        let (mut before, mut first_lead) = (&self.leads[0], 1);
+        let mut known = before;
+        for after in &self.leads {
+            let known_before = known;
+            known = if after.band.is_informed() { after } else { known };
+            for lead in first_lead..=after.lead {
+                let hour = hour_at(lead);
+                let share = (lead + 1 - first_lead) as f64 / (after.lead + 1 - first_lead) as f64;
+                let from = unit * (1.0 - share) * known_before.spread(before.lead, hour);
+                let to = unit * share * known.spread(after.lead, hour);
+                let start = quantiles.len();
+                quantiles.extend(before.band.offsets().iter().zip(after.band.offsets()).map(
+                    |(early, late)| {
+                        (values[lead - 1] + from * early + to * late).min(high).max(low)
+                    },
+                ));
+                quantiles[start..].sort_unstable_by(f64::total_cmp);
+            }
+            (before, first_lead) = (after, after.lead + 1);
+        }
+    }
+
+    /// Notes a prediction that was issued at a slot, on a reading.
+    pub fn open(&mut self, slot: i64, reading: f64, prediction: &Prediction) {
+        let width = prediction.levels.len();
+        for Lead { lead, pending, .. } in &mut self.leads {
+            let (head, quantiles) = pending.insert(slot + *lead as i64).split_at_mut(2);
+            head.copy_from_slice(&[reading, prediction.values[*lead - 1]]);
+            quantiles.copy_from_slice(&prediction.quantiles[(*lead - 1) * width..][..width]);
+        }
+    }
+
+    pub fn prefetch(&self, fetch: Prefetch, slot: i64) {
+        fetch.each(&self.leads, |Lead { band, pending, .. }, fetch| {
+            fetch.block(band.offsets());
+            pending.prefetch(fetch, slot);
+        });
+    }
+
+    pub fn save(&self) -> Record {
+        Record::new().with_each("checkpoints", &self.leads, |each| {
+            Record::new().with("band", &each.band.save()).with("pending", &each.pending.save())
+        })
+    }
+
+    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
+        record.load_each("checkpoints", &mut self.leads, |each, record| {
+            each.band.load(&record.get("band")?)?;
+            each.pending.load(&record.get("pending")?)
+        })
+    }
+}
+
+impl Lead {
+    /// The typical error at this lead, or at a later one that has seen none yet.
+    fn spread(&self, lead: usize, hour: usize) -> f64 {
+        let spread = self.band.spread(hour);
+        if lead == self.lead { spread } else { spread * (lead as f64 / self.lead as f64).sqrt() }
+    }
+}

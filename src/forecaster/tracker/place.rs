@@ -1,0 +1,161 @@
+//! Puts each reading in its slot, whatever its stamp: jittered, late, too fast or far ahead.
+
+use super::jump::{Jump, LatestStamps, Ruling};
+use super::{Context, Lost, Tracker};
+use crate::forecaster::{CheckedSettings, Disposition, EventKind, Outcome};
+use crate::series::{Grid, Interval, Time};
+
+/// LatestStamps closer than this share of the interval are parts of one reading.
+const FAST: f64 = 0.6;
+
+impl Tracker {
+    /// Starts a stream on readings in time order. `outcome` is left as that of the last one.
+    pub fn through(
+        readings: &[(Time, f64)],
+        interval: Interval,
+        context: Context,
+        outcome: &mut Outcome,
+    ) -> Option<Self> {
+        let (&(latest, first), rest) = readings.split_first()?;
+        let newest = readings.iter().skip(readings.len().saturating_sub(10));
+        let stamps: Vec<Time> = newest.map(|reading| reading.0).collect();
+        let grid = Grid::through(&stamps, interval, context.settings.timezone.time_zone());
+        let is_fast = rest.first().is_some_and(|next| is_fast(latest, next.0, interval));
+        let slot = if is_fast { grid.containing(latest) } else { grid.nearest(latest) };
+        let mut tracker = Self::new(grid, slot, first, context.settings);
+        tracker.stamps = LatestStamps::at(latest);
+        let mut events = std::mem::take(&mut outcome.events);
+        for &(time, reading) in rest {
+            outcome.clear(time);
+            tracker.observe(time, reading, context, outcome).ok()?;
+            // Of the history, only what a stream's first few readings showed is still news.
+            if readings.len() <= stamps.len() {
+                events.append(&mut outcome.events);
+            }
+        }
+        events.append(&mut outcome.events);
+        outcome.events = events;
+        Some(tracker)
+    }
+
+    pub fn interval(&self) -> Interval {
+        self.timeline.grid.interval()
+    }
+
+    /// The earliest time that the stream can still go on from.
+    pub fn settled(&self) -> Time {
+        let way_back = self.stamps.jump.as_ref().and_then(|jump| jump.way_back());
+        way_back.unwrap_or(self.timeline.grid.time(self.window.slot()))
+    }
+
+    /// Returns the slot of a reading that advances the stream. Any other goes into the window here.
+    pub(super) fn place(
+        &mut self,
+        time: Time,
+        reading: f64,
+        context: Context,
+        outcome: &mut Outcome,
+    ) -> Result<Option<i64>, Lost> {
+        if time < self.stamps.latest {
+            self.reconsider_jump(time, context, outcome)?;
+        }
+        let (grid, newest) = (&self.timeline.grid, self.window.slot());
+        let LatestStamps { latest, issued, .. } = self.stamps;
+        let slot = match time > latest && is_fast(latest, time, grid.interval()) {
+            true => grid.containing(time).max(newest),
+            false => grid.nearest(time),
+        };
+        (outcome.time, self.stamps.latest) = (grid.time(slot), latest.max(time));
+        outcome.disposition = if time > latest && slot > newest {
+            let open = self.stamps.jump.as_deref();
+            if Jump::is_called_for(open, slot - newest) {
+                self.stamps.jump =
+                    Some(Box::new(Jump::new(self.save_models(), latest, time, open)));
+            }
+            (self.stamps.issued, outcome.prediction.issued) = (time, time);
+            Disposition::Advanced
+        } else if time > latest {
+            self.merge(reading, context.settings);
+            Disposition::Merged
+        } else if time > issued || (time == issued && time < latest) {
+            // The parts of an average are not kept, so one that comes again cannot be corrected.
+            Disposition::Duplicate
+        } else {
+            self.amend(slot, reading, context.settings)
+        };
+        Ok((outcome.disposition == Disposition::Advanced).then_some(slot))
+    }
+
+    /// Lets the readings of an undone jump fill their slots, once the stream has passed them.
+    pub(super) fn follow_jump(&mut self, time: Time, reading: f64, settings: &CheckedSettings) {
+        let Some(jump) = &mut self.stamps.jump else { return };
+        for (time, reading) in jump.follow(time, reading) {
+            let slot = self.timeline.grid.nearest(time);
+            if self.window.at(slot).is_some_and(|(_, is_observed)| !is_observed) {
+                self.amend(slot, reading, settings);
+            }
+        }
+    }
+
+    fn reconsider_jump(
+        &mut self,
+        time: Time,
+        context: Context,
+        outcome: &mut Outcome,
+    ) -> Result<(), Lost> {
+        let interval = self.interval();
+        let is_in_window = self.window.at(self.timeline.grid.nearest(time)).is_some();
+        let Some(jump) = &mut self.stamps.jump else { return Ok(()) };
+        let ruling = jump.doubt(time, is_in_window, interval);
+        if !matches!(ruling, Ruling::Stands) {
+            outcome.report(EventKind::FutureStamp { stamp: self.stamps.latest });
+        }
+        match ruling {
+            Ruling::Stands => Ok(()),
+            Ruling::Undone { before, latest, sound } => {
+                let mut earlier = Self::load_models(&before, context.settings, &mut Vec::new())
+                    .map_err(|_| Lost)?;
+                earlier.structures.promotions = self.structures.promotions;
+                earlier.stamps =
+                    LatestStamps { jump: self.stamps.jump.take(), ..LatestStamps::at(latest) };
+                *self = earlier;
+                sound.into_iter().try_for_each(|(time, reading)| {
+                    self.observe(time, reading, context, &mut Outcome::default())
+                })
+            }
+            Ruling::Lost => Err(Lost),
+        }
+    }
+
+    /// Takes a reading for the latest slot or an earlier one. Later lags see it; nothing learns.
+    fn amend(&mut self, slot: i64, reading: f64, settings: &CheckedSettings) -> Disposition {
+        let Some((held, is_observed)) = self.window.at(slot) else { return Disposition::Expired };
+        let value = self.cleaner.rescaling().to_model(reading);
+        if is_observed && value == held {
+            return Disposition::Duplicate;
+        }
+        if self.is_plausible(reading, held, settings) {
+            self.window.replace(slot, value);
+        }
+        if is_observed { Disposition::Corrected } else { Disposition::Late }
+    }
+
+    /// Averages one more reading into the latest slot.
+    fn merge(&mut self, reading: f64, settings: &CheckedSettings) {
+        let held = self.window.latest();
+        if self.is_plausible(reading, held, settings) {
+            let counted = if self.window.is_latest_observed() { self.merged } else { 0 };
+            self.merged = counted.saturating_add(1);
+            let value = self.cleaner.rescaling().to_model(reading);
+            self.window.replace(self.window.slot(), held + (value - held) / f64::from(self.merged));
+        }
+    }
+
+    fn is_plausible(&self, reading: f64, held: f64, settings: &CheckedSettings) -> bool {
+        !settings.cleaning || self.cleaner.is_plausible(reading, held)
+    }
+}
+
+fn is_fast(earlier: Time, later: Time, interval: Interval) -> bool {
+    ((later.ticks() - earlier.ticks()) as f64) < FAST * interval.ticks() as f64
+}

@@ -1,0 +1,112 @@
+//! The usual level and the usual move at each time of day.
+
+use crate::prefetch::Prefetch;
+use crate::record::{Record, RecordError};
+use crate::series::LocalTime;
+
+/// Which days a profile pools.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pooling {
+    EveryDay,
+    /// Working days, Saturdays and Sundays.
+    KindOfDay,
+    Weekday,
+}
+
+impl Pooling {
+    fn groups(self) -> usize {
+        self.group(6) + 1
+    }
+
+    fn group(self, weekday: usize) -> usize {
+        match self {
+            Self::EveryDay => 0,
+            Self::KindOfDay => weekday.saturating_sub(4),
+            Self::Weekday => weekday,
+        }
+    }
+}
+
+/// What is usual at one time of day.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Usual {
+    pub level: f32,
+    /// The move from the step before.
+    pub change: f32,
+}
+
+/// Exponential means by time of day, for each group of days.
+#[derive(Debug, Clone)]
+pub struct SeasonalMeans {
+    pooling: Pooling,
+    /// The days that each mean remembers.
+    memory: u8,
+    bins: usize,
+    usual: Box<[Usual]>,
+    counts: Box<[u8]>,
+    /// How far the latest reading was from what was usual.
+    surprise: Usual,
+}
+
+impl SeasonalMeans {
+    pub fn new(pooling: Pooling, memory: u8, steps_per_day: usize) -> Self {
+        let bins = LocalTime::bins(steps_per_day);
+        let cells = bins * pooling.groups();
+        Self {
+            pooling,
+            memory,
+            bins,
+            usual: vec![Usual::default(); cells].into(),
+            counts: vec![0; cells].into(),
+            surprise: Usual::default(),
+        }
+    }
+
+    /// `None` until such a time has been seen.
+    #[inline]
+    pub fn usual(&self, time: LocalTime, weekday: usize) -> Option<Usual> {
+        let cell = self.cell(time, weekday);
+        (self.counts[cell] > 0).then(|| self.usual[cell])
+    }
+
+    pub fn surprise(&self) -> Usual {
+        self.surprise
+    }
+
+    pub fn learn(&mut self, time: LocalTime, weekday: usize, level: f32, change: f32) {
+        let cell = self.cell(time, weekday);
+        let (usual, count) = (&mut self.usual[cell], &mut self.counts[cell]);
+        let surprise = Usual { level: level - usual.level, change: change - usual.change };
+        self.surprise = if *count > 0 { surprise } else { Usual::default() };
+        *count = count.saturating_add(1).min(self.memory);
+        usual.level += surprise.level / f32::from(*count);
+        usual.change += surprise.change / f32::from(*count);
+    }
+
+    #[inline]
+    fn cell(&self, time: LocalTime, weekday: usize) -> usize {
+        time.bin(self.bins) * self.pooling.groups() + self.pooling.group(weekday)
+    }
+
+    pub fn prefetch(&self, fetch: Prefetch, time: LocalTime) {
+        let first = self.cell(time, 0);
+        let cells = first..(first + 2 * self.pooling.groups()).min(self.usual.len());
+        fetch.block(&self.usual[cells.clone()]);
+        fetch.block(&self.counts[cells]);
+    }
+
+    pub fn save(&self) -> Record {
+        let pair = |usual: &Usual| (usual.level, usual.change);
+        Record::new()
+            .with("usual", &self.usual.iter().map(pair).collect::<Vec<_>>())
+            .with("counts", &self.counts)
+            .with("surprise", &pair(&self.surprise))
+    }
+
+    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
+        let of_pair = |(level, change)| Usual { level, change };
+        self.usual = record.get_list("usual", self.usual.len())?.into_iter().map(of_pair).collect();
+        self.surprise = of_pair(record.get("surprise")?);
+        record.fill("counts", &mut self.counts)
+    }
+}
