@@ -1,22 +1,20 @@
-//! The command line: one file a subcommand.
+//! The command line: a file for each subcommand that does more than pass its settings on.
 
 mod backtest;
-mod check_config;
+mod console;
 mod convert;
 mod explain;
 mod flags;
-mod logging;
-mod run;
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
-use crate::daemon::Failure;
-use flags::{GeneralFlags, OutputFlags, ReadingFlags};
+use crate::daemon::{self, Failure};
+use console::print;
+use flags::{AllFlags, GeneralFlags, OutputFlags, ReadingFlags};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,6 +25,17 @@ Examples:
 
 Exit status: 0 on success and after SIGTERM or SIGINT; 2 for wrong usage, settings or unreadable
 input; 1 for any other failure.";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  driftcast run load.csv --horizon 24h --timezone Europe/Paris --country FR
+  collector | driftcast run --state-dir state --listen 127.0.0.1:9464
+  driftcast run --brokers localhost:9092 --instance-id a --profile light";
+
+const CHECK_CONFIG_EXAMPLES: &str = "\
+Examples:
+  driftcast check-config --config driftcast.toml
+  DRIFTCAST_HORIZON=24h driftcast check-config --profile light";
 
 /// Forecasts electric load live, and retrains itself on drift
 #[derive(Parser)]
@@ -39,7 +48,13 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Forecast a file, standard input or a Kafka topic
-    Run(run::Args),
+    #[command(after_help = RUN_EXAMPLES)]
+    Run {
+        /// Observations to forecast from [default: standard input]
+        file: Option<PathBuf>,
+        #[command(flatten)]
+        flags: AllFlags,
+    },
     /// Replay a file, and score the forecasts beside two baselines
     Backtest(backtest::Args),
     /// Print any accepted input as observations, in time order
@@ -48,7 +63,8 @@ enum Command {
     /// Print a stream's current formulas, rules and weights
     Explain(explain::Args),
     /// Validate the settings and print them as they apply, secrets hidden
-    CheckConfig(check_config::Args),
+    #[command(after_help = CHECK_CONFIG_EXAMPLES)]
+    CheckConfig(AllFlags),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(driftcast completions bash)")]
     Completions { shell: Shell },
@@ -57,16 +73,16 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let result = match Cli::parse().command {
-        Command::Run(args) => run::execute(args),
+        Command::Run { file, flags } => flags.load().and_then(|it| daemon::run(file, it)),
         Command::Backtest(args) => backtest::execute(args),
         Command::Convert(args) => convert(&args),
         Command::Explain(args) => explain::execute(args),
-        Command::CheckConfig(args) => check_config::execute(args),
+        Command::CheckConfig(flags) => check_config(&flags),
         Command::Completions { shell } => completions(shell),
     };
     result.map_or_else(
         |failure| {
-            logging::report(&failure);
+            console::report(&failure);
             ExitCode::from(failure.status())
         },
         |()| ExitCode::SUCCESS,
@@ -99,14 +115,14 @@ fn convert(args: &ConvertArgs) -> Result<(), Failure> {
     })
 }
 
+fn check_config(flags: &AllFlags) -> Result<(), Failure> {
+    let settings = flags.load()?;
+    daemon::check(&settings)?;
+    print(settings.to_toml().map_err(Failure::other)?)
+}
+
 fn completions(shell: Shell) -> Result<(), Failure> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "driftcast", &mut script);
     print(script)
-}
-
-/// Writes to standard output, where `print!` would panic at a closed pipe.
-fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
-    let mut stdout = io::stdout().lock();
-    stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()).or_else(Failure::of_output)
 }

@@ -9,7 +9,7 @@ use toml::{Table, Value};
 use wildmatch::WildMatch;
 
 use super::sources::OverrideTable;
-use super::{Assignment, ConfigError, DaemonSettings, Override};
+use super::{Assignment, ConfigError, DaemonSettings};
 use crate::forecaster::{CheckedSettings, ForecastSettings};
 use crate::format::InputSettings;
 
@@ -19,6 +19,13 @@ pub(super) struct Sections {
     pub(super) forecast: ForecastSettings,
     pub(super) input: InputSettings,
     pub(super) daemon: DaemonSettings,
+}
+
+/// The settings of the streams whose names match a pattern.
+#[derive(Debug, Clone)]
+pub struct Override {
+    pub patterns: Vec<WildMatch>,
+    pub forecast: ForecastSettings,
 }
 
 /// A key that users write, and its place in [`Sections`].

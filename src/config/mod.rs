@@ -1,4 +1,6 @@
 //! Typed settings: the defaults, then a TOML file, then the environment, then flags.
+//!
+//! Not `figment`: it takes a variable's type from its text, and so refuses a password of digits.
 
 mod daemon;
 mod document;
@@ -8,31 +10,15 @@ mod sources;
 
 use std::path::Path;
 
-use wildmatch::WildMatch;
-
 pub use daemon::{DaemonSettings, LogFormat, LogLevel};
-use document::Document;
+use document::{Document, Override};
 pub use kafka::KafkaSettings;
 #[cfg(feature = "kafka")]
 pub use kafka::{Delivery, Topics};
-pub use sources::Assignment;
+pub use sources::{Assignment, ConfigError, Flags};
 
 use crate::forecaster::{CheckedSettings, ForecastSettings, Horizon};
 use crate::format::{InputSettings, ReadOptions};
-
-/// A setting that cannot be used: where it was given, and why.
-#[derive(Debug, thiserror::Error)]
-#[error("{place}: {cause}")]
-pub struct ConfigError {
-    place: String,
-    cause: String,
-}
-
-impl ConfigError {
-    fn new(place: impl ToString, cause: impl ToString) -> Self {
-        Self { place: place.to_string(), cause: cause.to_string() }
-    }
-}
 
 /// Every setting, as it applies.
 #[derive(Debug, Clone, Default)]
@@ -45,13 +31,6 @@ pub struct Settings {
     /// `DRIFTCAST_*` variables that name no setting. They are no error, because others set them
     /// too: Kubernetes does for a service called driftcast.
     pub ignored_variables: Vec<String>,
-}
-
-/// The settings of the streams whose names match a pattern.
-#[derive(Debug, Clone)]
-pub struct Override {
-    pub patterns: Vec<WildMatch>,
-    pub forecast: ForecastSettings,
 }
 
 impl Settings {

@@ -2,8 +2,8 @@
 
 use toml::{Table, Value};
 
-use super::document::{KEYS, Sections};
-use super::{KafkaSettings, Override, Settings};
+use super::document::{KEYS, Override, Sections};
+use super::{KafkaSettings, Settings};
 
 impl Settings {
     pub fn to_toml(&self) -> Result<String, toml::ser::Error> {

@@ -3,15 +3,28 @@
 use std::io::Read;
 use std::path::Path;
 
+use serde::Serialize;
 use toml::{Table, Value};
-
-use super::ConfigError;
 
 const PREFIX: &str = "DRIFTCAST_";
 /// It names the file, and is no setting itself.
 const FILE_VARIABLE: &str = "DRIFTCAST_CONFIG";
 const PROPERTIES: [&str; 2] = ["kafka", "properties"];
 const MAX_FILE_BYTES: u64 = 16 << 20;
+
+/// A setting that cannot be used: where it was given, and why.
+#[derive(Debug, thiserror::Error)]
+#[error("{place}: {cause}")]
+pub struct ConfigError {
+    place: String,
+    pub(super) cause: String,
+}
+
+impl ConfigError {
+    pub(super) fn new(place: impl ToString, cause: impl ToString) -> Self {
+        Self { place: place.to_string(), cause: cause.to_string() }
+    }
+}
 
 /// One value for one key.
 pub struct Assignment {
@@ -55,6 +68,20 @@ impl Assignment {
     fn typed(place: &str, key: &str, value: Value) -> Self {
         let (key, readings) = (key.replace('-', "_"), vec![with_dates_as_text(value)]);
         Self { place: format!("{place}, key `{key}`"), key, path: Vec::new(), readings }
+    }
+}
+
+/// A group of flags, each a field with the name of its setting.
+pub trait Flags {
+    fn assignments(&self) -> Vec<Assignment>;
+}
+
+impl<T: Serialize> Flags for T {
+    fn assignments(&self) -> Vec<Assignment> {
+        let assignment = |(key, value): (&String, &Value)| {
+            Some(Assignment::text(format!("--{}", key.replace('_', "-")), key, value.as_str()?))
+        };
+        Table::try_from(self).unwrap_or_default().iter().filter_map(assignment).collect()
     }
 }
 

@@ -9,19 +9,21 @@ mod pipe;
 mod replay;
 mod stop;
 mod store;
+mod task;
 
 use std::path::PathBuf;
-use std::time::Duration;
+
+use tokio::runtime::Builder;
 
 pub use engine::Refusal;
 pub use failure::Failure;
 pub use replay::Replay;
 use stop::Stop;
 pub use store::StateDirectory;
+use task::duration;
 
 use crate::config::Settings;
 use crate::monitor::Monitor;
-use crate::series::Interval;
 
 /// Forecasts until the input ends or a signal asks for a stop.
 pub fn run(file: Option<PathBuf>, settings: Settings) -> Result<(), Failure> {
@@ -29,18 +31,25 @@ pub fn run(file: Option<PathBuf>, settings: Settings) -> Result<(), Failure> {
         return Err(Failure::usage("give either a FILE or `brokers`, not both"));
     }
     check(&settings)?;
-    let stop = Stop::on_signals()
+    let runtime = Builder::new_current_thread().thread_name("worker").enable_all().build();
+    let runtime = runtime.map_err(Failure::other)?;
+    let stop = (runtime.block_on(async { Stop::on_signals() }))
         .map_err(|error| Failure::other(format!("cannot handle signals: {error}")))?;
     let monitor = match settings.daemon.listen() {
         Some(address) => Monitor::listen(address, &settings.daemon.metrics)
             .map_err(|error| Failure::other(format!("cannot listen on {address}: {error}")))?,
         None => Monitor::off(),
     };
-    #[cfg(feature = "kafka")]
-    if settings.daemon.brokers.is_some() {
-        return kafka::run(settings, &monitor, &stop);
-    }
-    pipe::run(file, settings, &monitor, &stop)
+    let result = runtime.block_on(async {
+        #[cfg(feature = "kafka")]
+        if settings.daemon.brokers.is_some() {
+            return kafka::run(settings, monitor, stop).await;
+        }
+        pipe::run(file, settings, monitor, stop).await
+    });
+    // A task that waits for input, or for a broker, must not hold up the exit.
+    runtime.shutdown_background();
+    result
 }
 
 /// Checks the settings that only a transport can judge.
@@ -52,8 +61,4 @@ pub fn check(settings: &Settings) -> Result<(), Failure> {
         Some(_) => Err(Failure::usage("`brokers` needs a build with the `kafka` feature")),
         None => Ok(()),
     }
-}
-
-fn duration(interval: Interval) -> Duration {
-    Duration::from_millis(interval.ticks().unsigned_abs())
 }

@@ -1,177 +1,182 @@
 //! The transport from a file or standard input to standard output.
 //!
-//! One thread reads, forecasts and writes, so an observation never changes threads. It holds the
-//! session only while it has a batch. When it is blocked on input, the main thread takes the
-//! session instead, to tend to trainers, checkpoints and the live page, and to stop.
+//! ```text
+//! source ── batches ──▶ session ── predictions ──▶ standard output
+//!     ticks, trainers ──▶   └───── snapshots ────▶ state directory
+//! ```
 
 use std::io::{self, Write};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, TryLockError};
-use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
+
+use tokio::sync::mpsc::{Receiver, Sender, channel};
+use tokio::time::MissedTickBehavior;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::IntervalStream;
 
 use super::engine::{Batch, Engine, Save, Setup};
 use super::event_log::EventLog;
 use super::store::Checkpoints;
-use super::{Failure, Stop, duration};
+use super::task::{Sink, blocking, on_own_thread};
+use super::{Failure, Stop};
 use crate::config::Settings;
 use crate::forecaster::Training;
 use crate::format::{Item, Reader};
 use crate::monitor::{Health, Monitor, Signal};
 
+/// They go round: one is filled while the other is forecast.
+const BATCHES: usize = 2;
 const TICK: Duration = Duration::from_millis(20);
 /// How long one sweep may hold up forecasts.
 const SWEEP_BUDGET: Duration = Duration::from_millis(2);
+/// So few bytes are written sooner than the sink's thread wakes up.
+const SHORT_OUTPUT: usize = 16 << 10;
 /// How long a stop waits for a reader of standard output that does not read.
 const BLOCKED_OUTPUT: Duration = Duration::from_secs(10);
 
-/// Empty until the input is open and the state restored, and again once the session has ended.
-type Slot = Mutex<Option<Session>>;
-
-pub(super) fn run(
+pub(super) async fn run(
     file: Option<PathBuf>,
     settings: Settings,
-    monitor: &Monitor,
-    stop: &Stop,
-) -> Result<(), Failure> {
-    let slot = Arc::new(Slot::default());
-    let (done, is_done) = crossbeam_channel::bounded(1);
-    let pump = Pump {
-        slot: Arc::clone(&slot),
-        monitor: monitor.clone(),
-        stop: stop.clone(),
-        main: thread::current(),
-    };
-    let read = move || {
-        let result = catch_unwind(AssertUnwindSafe(|| pump.run(file.as_deref(), &settings)));
-        let _ = done.send(result.unwrap_or_else(|_| Err(Failure::other("the worker panicked"))));
-        pump.main.unpark();
-    };
-    thread::Builder::new().name("worker".into()).spawn(read).map_err(Failure::other)?;
-
-    let result = loop {
-        match is_done.try_recv() {
-            Ok(result) => break result,
-            Err(_) if stop.is_requested() => break Ok(()),
-            Err(_) => thread::park_timeout(TICK),
-        }
-        if let Ok(Some(session)) = slot.try_lock().as_deref_mut() {
-            session.tend();
-        }
-    };
-    monitor.set_health(Health::Draining);
-    let finished = take_session(&slot).and_then(|session| session.map_or(Ok(()), Session::finish));
-    result.and(is_done.try_recv().unwrap_or(Ok(()))).and(finished)
-}
-
-fn take_session(slot: &Slot) -> Result<Option<Session>, Failure> {
-    let began = Instant::now();
-    while began.elapsed() < BLOCKED_OUTPUT {
-        match slot.try_lock() {
-            Ok(mut session) => return Ok(session.take()),
-            Err(TryLockError::Poisoned(_)) => return Err(Failure::other("the worker panicked")),
-            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(1)),
-        }
-    }
-    Err(Failure::other("stopped with predictions unwritten: standard output is not being read"))
-}
-
-/// The thread that reads.
-struct Pump {
-    slot: Arc<Slot>,
     monitor: Monitor,
     stop: Stop,
-    main: Thread,
-}
+) -> Result<(), Failure> {
+    let (freed, free_trainers) = channel(1);
+    let mut setup = Setup::new(Training::Wait, &monitor, &stop);
+    (setup.skips_seen, setup.trainer_freed) = (settings.daemon.state_dir.is_some(), Some(freed));
+    let opening = blocking(move || {
+        EventLog::spare(&settings.daemon, file.as_deref().unwrap_or(Path::new("/dev/stdin")))?;
+        let reader = Reader::open(file.as_deref(), &settings.read_options())?;
+        setup.training = if reader.is_file() { Training::Wait } else { Training::Background };
+        Ok((reader, Session::open(&settings, setup)?))
+    });
+    let (reader, session) = tokio::select! {
+        opened = opening => opened?,
+        () = stop.requested() => return Ok(()),
+    };
+    monitor.set_health(Health::Ready);
 
-impl Pump {
-    fn run(&self, file: Option<&Path>, settings: &Settings) -> Result<(), Failure> {
-        EventLog::spare(&settings.daemon, file.unwrap_or(Path::new("/dev/stdin")))?;
-        let mut reader = Reader::open(file, &settings.read_options())?;
-        let training = if reader.is_file() { Training::Wait } else { Training::Background };
-        let mut setup = Setup::new(training, &self.monitor, &self.stop);
-        setup.tender = Some(self.main.clone());
-        let session = Session::open(settings, setup)?;
-        let mut batch = session.engine.new_batch();
-        *self.slot.lock().map_err(Failure::other)? = Some(session);
-        self.monitor.set_health(Health::Ready);
-
-        while !self.stop.is_requested() {
-            let mut began = None;
-            let has_more = self.fill(&mut batch, &mut reader, &mut began);
-            let mut slot = self.slot.lock().map_err(Failure::other)?;
-            let Some(session) = slot.as_mut() else { break };
-            // State is not saved past predictions that were lost.
-            let is_read =
-                session.forecast(&mut batch).inspect_err(|_| session.checkpoints = None)?;
-            if let Some(began) = began {
-                self.monitor.report(Signal::Latency(began.elapsed()));
-            }
-            session.tend();
-            if !(has_more? && is_read) {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Reads what is waiting, and blocks only while the batch is empty. False at the end.
-    fn fill(
-        &self,
-        batch: &mut Batch,
-        reader: &mut Reader,
-        began: &mut Option<Instant>,
-    ) -> Result<bool, Failure> {
-        batch.clear();
-        while batch.is_empty() || (!batch.is_full() && reader.has_waiting()) {
-            let entry = batch.spare();
-            let item = reader.read(&mut entry.observation);
-            reader.take_notes().iter().for_each(|note| tracing::info!("{note}"));
-            match item? {
-                Item::Observation => {
-                    entry.position = reader.line() as i64;
-                    batch.keep();
-                    began.get_or_insert_with(Instant::now);
-                }
-                Item::Reject(reject) => self.monitor.report(Signal::Rejected {
-                    cause: reject.cause.kind(),
-                    place: &format_args!("line {}", reject.line),
-                    error: &reject.cause,
-                }),
-                Item::End => return Ok(false),
-            }
-        }
-        Ok(true)
+    let ((used, empty), (filled, batches)) = (channel(BATCHES), channel(BATCHES));
+    while used.try_send(session.engine.new_batch()).is_ok() {}
+    let reporter = monitor.clone();
+    let reading = blocking(move || read(reader, empty, filled, &reporter));
+    let forecasting = on_own_thread(session.run(batches, used, free_trainers));
+    let overdue = async {
+        stop.requested().await;
+        monitor.set_health(Health::Draining);
+        tokio::time::sleep(BLOCKED_OUTPUT).await;
+        Failure::other("stopped with predictions unwritten: standard output is not being read")
+    };
+    // A failure here saves nothing: state must not get ahead of predictions that were lost.
+    let session = tokio::select! {
+        ended = forecasting => ended??,
+        failure = overdue => return Err(failure),
+    };
+    monitor.set_health(Health::Draining);
+    let saved = on_own_thread(session.finish()).await?;
+    // After a stop, the source may wait for ever for its input.
+    tokio::select! {
+        biased;
+        read = reading => read.and(saved),
+        () = stop.requested() => saved,
     }
 }
 
+/// The source: fills batches until the input ends, or nobody takes them.
+fn read(
+    mut reader: Reader,
+    mut empty: Receiver<Batch>,
+    filled: Sender<Batch>,
+    monitor: &Monitor,
+) -> Result<(), Failure> {
+    while let Some(mut batch) = empty.blocking_recv() {
+        let has_more = fill(&mut batch, &mut reader, monitor);
+        let is_taken = filled.blocking_send(batch).is_ok();
+        if !(has_more? && is_taken) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Reads what is waiting, and blocks only while the batch is empty. False at the end.
+fn fill(batch: &mut Batch, reader: &mut Reader, monitor: &Monitor) -> Result<bool, Failure> {
+    batch.clear();
+    while batch.is_empty() || (!batch.is_full() && reader.has_waiting()) {
+        let entry = batch.spare();
+        let item = reader.read(&mut entry.observation);
+        reader.take_notes().iter().for_each(|note| tracing::info!("{note}"));
+        match item? {
+            Item::Observation => {
+                entry.position = reader.line() as i64;
+                batch.keep();
+            }
+            Item::Reject(reject) => monitor.report(Signal::Rejected {
+                cause: reject.cause.kind(),
+                place: &format_args!("line {}", reject.line),
+                error: &reject.cause,
+            }),
+            Item::End => return Ok(false),
+        }
+    }
+    Ok(true)
+}
+
+/// The task that forecasts. Between batches it serves the trainers and the store.
 struct Session {
     engine: Engine,
     checkpoints: Option<Checkpoints>,
     events: EventLog,
+    output: Output,
+    stdout: Sink<Output>,
     monitor: Monitor,
-    output: Vec<u8>,
-    swept: Instant,
+    stop: Stop,
 }
 
 impl Session {
-    fn open(settings: &Settings, mut setup: Setup) -> Result<Self, Failure> {
-        let (daemon, monitor) = (&settings.daemon, setup.monitor.clone());
-        setup.skips_seen = daemon.state_dir.is_some();
+    fn open(settings: &Settings, setup: Setup) -> Result<Self, Failure> {
+        let (daemon, Setup { monitor, interrupt: stop, .. }) = (&settings.daemon, setup.clone());
         let mut engine = Engine::new(settings, setup)?;
         engine.grow_to(daemon.workers.get());
-        let restore = |path: &PathBuf| {
-            monitor.set_health(Health::Restoring);
-            Checkpoints::open(path, duration(daemon.checkpoint_interval()), &mut engine, &monitor)
-        };
+        let restore = |path: &PathBuf| Checkpoints::open(path, daemon, &mut engine, &monitor);
         let checkpoints = daemon.state_dir.as_ref().map(restore).transpose()?;
         let events = EventLog::open(daemon, checkpoints.is_some())?;
-        Ok(Self { engine, checkpoints, events, monitor, output: Vec::new(), swept: Instant::now() })
+        let (reporter, stopper) = (monitor.clone(), stop.clone());
+        let stdout = Sink::spawn(move |output: &mut Output| output.print(&reporter, &stopper));
+        Ok(Self { engine, checkpoints, events, output: Output::default(), stdout, monitor, stop })
     }
 
-    /// Processes a batch and writes its results. False once nobody reads them.
-    fn forecast(&mut self, batch: &mut Batch) -> Result<bool, Failure> {
+    /// Forecasts until the source ends. After a stop, it answers the batches already read.
+    async fn run(
+        mut self,
+        mut batches: Receiver<Batch>,
+        used: Sender<Batch>,
+        mut free_trainers: Receiver<()>,
+    ) -> Result<Self, Failure> {
+        let mut timer = tokio::time::interval(TICK);
+        timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (mut ticks, stop) = (IntervalStream::new(timer), self.stop.clone());
+        loop {
+            tokio::select! {
+                biased;
+                () = stop.requested(), if !batches.is_closed() => batches.close(),
+                _ = ticks.next() => self.sweep().await?,
+                batch = batches.recv() => {
+                    let Some(mut batch) = batch else { break };
+                    self.forecast(&mut batch)?;
+                    self.publish().await?;
+                    let _ = used.try_send(batch);
+                }
+                _ = free_trainers.recv() => {}
+            }
+            // A stream that a stop has cut short must not get its training, and go on after a gap.
+            if !stop.is_requested() {
+                self.engine.poll();
+            }
+        }
+        self.stdout.flush().await.map(|()| self)
+    }
+
+    fn forecast(&mut self, batch: &mut Batch) -> Result<(), Failure> {
         for entry in batch.entries_mut() {
             entry.shard = self.engine.shard_of(&entry.observation.stream);
         }
@@ -180,45 +185,62 @@ impl Session {
         }
         self.engine.process(batch);
 
-        self.output.clear();
+        self.output.predictions.clear();
+        self.output.read_at = batch.read_at;
         for entry in batch.entries() {
             let results = self.engine.results(entry);
-            self.output.extend_from_slice(results.prediction);
+            self.output.predictions.extend_from_slice(results.prediction);
             for event in results.events {
                 self.events.push(&entry.observation.stream, event);
             }
-            if let Some(refusal) = results.refusal {
+            if let Some(error) = &results.refusal {
                 let place = &format_args!("line {}", entry.position);
-                self.monitor.report(Signal::Rejected {
-                    cause: refusal.cause(),
-                    place,
-                    error: &refusal,
-                });
+                self.monitor.report(Signal::Rejected { cause: error.cause(), place, error });
             }
         }
-        self.events.flush()?;
-        let mut stdout = io::stdout().lock();
-        match stdout.write_all(&self.output).and_then(|()| stdout.flush()) {
-            Ok(()) => Ok(true),
-            Err(error) => Failure::of_output(error).map(|()| false),
-        }
+        self.events.flush()
     }
 
-    fn tend(&mut self) {
-        self.engine.tend();
-        if self.swept.elapsed() >= TICK {
-            match &mut self.checkpoints {
-                Some(checkpoints) => checkpoints.tend(&mut self.engine, SWEEP_BUDGET),
-                None => drop(self.engine.sweep(Save::Nothing, SWEEP_BUDGET)),
-            }
-            self.swept = Instant::now();
+    async fn publish(&mut self) -> Result<(), Failure> {
+        self.stdout.flush().await?;
+        if self.output.predictions.len() <= SHORT_OUTPUT {
+            return self.output.print(&self.monitor, &self.stop);
         }
+        self.output = self.stdout.send(std::mem::take(&mut self.output));
+        Ok(())
     }
 
-    fn finish(mut self) -> Result<(), Failure> {
-        let saved = self.checkpoints.map_or(Ok(()), |store| store.finish(&mut self.engine));
+    async fn sweep(&mut self) -> Result<(), Failure> {
+        // A checkpoint covers only predictions that have been written.
+        self.stdout.flush().await?;
+        match &mut self.checkpoints {
+            Some(checkpoints) => checkpoints.save_due(&mut self.engine, SWEEP_BUDGET).await,
+            None => drop(self.engine.sweep(Save::Nothing, SWEEP_BUDGET)),
+        }
+        Ok(())
+    }
+
+    async fn finish(self) -> Result<(), Failure> {
         // The process is about to end, and freeing a large fleet piece by piece takes seconds.
-        std::mem::forget(self.engine);
-        saved
+        let engine = Box::leak(Box::new(self.engine));
+        let Some(checkpoints) = self.checkpoints else { return Ok(()) };
+        checkpoints.save_all(engine).await
+    }
+}
+
+/// The answer to one batch.
+#[derive(Default)]
+struct Output {
+    predictions: Vec<u8>,
+    read_at: Option<Instant>,
+}
+
+impl Output {
+    /// Stops the daemon once nobody reads, as after `head`.
+    fn print(&self, monitor: &Monitor, stop: &Stop) -> Result<(), Failure> {
+        let mut stdout = io::stdout().lock();
+        let written = stdout.write_all(&self.predictions).and_then(|()| stdout.flush());
+        self.read_at.inspect(|at| monitor.report(Signal::Latency(at.elapsed())));
+        written.inspect_err(|_| stop.request()).or_else(Failure::of_output)
     }
 }

@@ -21,7 +21,8 @@ impl Replay {
     /// Each stream of `input` trains its first structures on `warmup` observations, if given.
     pub fn new(settings: &Settings, input: &Path, warmup: Option<usize>) -> Result<Self, Failure> {
         EventLog::spare(&settings.daemon, input)?;
-        let setup = Setup::new(Training::Wait, &Monitor::quiet(), &Stop::default()).warmup(warmup);
+        let mut setup = Setup::new(Training::Wait, &Monitor::quiet(), &Stop::default());
+        setup.warmup = warmup;
         let mut engine = Engine::new(settings, setup)?;
         engine.grow_to(1);
         let events = EventLog::open(&settings.daemon, false)?;
@@ -45,7 +46,7 @@ impl Replay {
 
     /// The outcome of the last observation.
     pub fn outcome(&self) -> &Outcome {
-        self.engine.shard(0).outcome()
+        &self.engine.shard(0).outcome
     }
 
     pub fn forecaster(&self, stream: &str) -> Option<&Forecaster> {

@@ -9,26 +9,13 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint};
 use serde::Serialize;
 
-use super::logging;
+use super::console;
+pub use crate::config::Flags;
 use crate::config::{Assignment, Settings};
 use crate::daemon::Failure;
 pub use kafka::{KafkaFlags, KafkaTableFlags};
 pub use model::ModelFlags;
 pub use reading::ReadingFlags;
-
-/// A group of flags, each a field with the name of its setting.
-pub trait Flags {
-    fn assignments(&self) -> Vec<Assignment>;
-}
-
-impl<T: Serialize> Flags for T {
-    fn assignments(&self) -> Vec<Assignment> {
-        let assignment = |(key, value): (&String, &toml::Value)| {
-            Some(Assignment::text(format!("--{}", key.replace('_', "-")), key, value.as_str()?))
-        };
-        toml::Table::try_from(self).unwrap_or_default().iter().filter_map(assignment).collect()
-    }
-}
 
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Settings")]
@@ -65,7 +52,7 @@ impl GeneralFlags {
             .map(|(name, text)| (name.to_string_lossy().into(), text.to_string_lossy().into()));
         let settings =
             Settings::load(self.config.as_deref(), variables, flags).map_err(Failure::usage)?;
-        logging::start(settings.daemon.log_format, settings.daemon.log_level);
+        console::start_logging(settings.daemon.log_format, settings.daemon.log_level);
         for variable in &settings.ignored_variables {
             tracing::warn!("{variable} names no setting, and is ignored");
         }

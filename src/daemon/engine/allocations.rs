@@ -1,8 +1,10 @@
 //! The steady state allocates nothing, from a message's bytes to those of its prediction.
 
 use super::*;
-use crate::forecaster::{Horizon, Profile};
+use crate::daemon::Stop;
+use crate::forecaster::{Horizon, Profile, Training};
 use crate::format::{MessageDecoder, ReadOptions};
+use crate::monitor::Monitor;
 
 /// Enough to fill the window of either profile.
 const HISTORY: i64 = 2500;
@@ -31,7 +33,7 @@ fn an_observation_allocates_nothing() {
             batch.keep();
             engine.process(&batch);
             let has_prediction = !engine.results(&batch.entries()[0]).prediction.is_empty();
-            engine.tend();
+            engine.poll();
             has_prediction
         };
 

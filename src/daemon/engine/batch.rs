@@ -1,5 +1,7 @@
 //! Observations that were read together. Their buffers serve again for the next ones.
 
+use std::time::Instant;
+
 use crate::series::Observation;
 
 #[derive(Debug, Clone, Default)]
@@ -16,11 +18,13 @@ pub struct Batch {
     entries: Vec<Entry>,
     len: usize,
     limit: usize,
+    /// When its first observation was read.
+    pub read_at: Option<Instant>,
 }
 
 impl Batch {
     pub fn new(limit: usize) -> Self {
-        Self { entries: Vec::new(), len: 0, limit }
+        Self { entries: Vec::new(), len: 0, limit, read_at: None }
     }
 
     /// The entry after the last, to be overwritten and then [kept](Self::keep).
@@ -33,6 +37,7 @@ impl Batch {
 
     pub fn keep(&mut self) {
         self.len += 1;
+        self.read_at.get_or_insert_with(Instant::now);
     }
 
     pub fn entries(&self) -> &[Entry] {
@@ -52,6 +57,6 @@ impl Batch {
     }
 
     pub fn clear(&mut self) {
-        self.len = 0;
+        (self.len, self.read_at) = (0, None);
     }
 }

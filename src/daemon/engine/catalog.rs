@@ -15,7 +15,6 @@ use crate::series::{Interval, Observation, Weather};
 /// What the streams with the same settings share.
 pub(super) struct Kind {
     pub(super) settings: Arc<CheckedSettings>,
-    pub(super) training: Training,
     /// An index into [`Weathers`].
     pub(super) weather: Option<usize>,
 }
@@ -29,13 +28,12 @@ impl Catalog {
     pub(super) fn new(settings: &Settings, setup: &Setup) -> Result<(Self, Weathers), Failure> {
         let mut weathers = Weathers::default();
         let mut kind = |forecast: &ForecastSettings| -> Result<Kind, Failure> {
-            let training = forecast.training.unwrap_or(setup.training);
             let weather = (forecast.weather_stream.as_deref())
                 .map(|name| weathers.0.insert_full(name.into(), SharedWeather::default()).0);
             let mut forecast = forecast.clone();
-            (forecast.training, forecast.warmup) = (Some(training), setup.warmup);
-            let settings = CheckedSettings::new(forecast).map_err(Failure::usage)?;
-            Ok(Kind { settings, training, weather })
+            forecast.training.get_or_insert(setup.training);
+            forecast.warmup = setup.warmup;
+            Ok(Kind { settings: CheckedSettings::new(forecast).map_err(Failure::usage)?, weather })
         };
         let general = kind(&settings.forecast)?;
         let overrides = (settings.overrides.iter())
@@ -53,7 +51,7 @@ impl Catalog {
 
     /// Whether any stream trains in this way.
     pub(super) fn uses(&self, training: Training) -> bool {
-        self.kinds().any(|kind| kind.training == training)
+        self.kinds().any(|kind| kind.settings.training == Some(training))
     }
 
     /// The longest horizon in steps, taking streams of unknown interval to be at 5 minutes.

@@ -1,18 +1,19 @@
 //! The streams in memory, and everything that happens to them between input and output.
 //!
 //! Streams are divided into shards, and one thread at a time works on a shard. A transport fills
-//! a batch, has it processed, takes the results in the order of the input, and lets the engine
-//! tend to its trainers and visitors in between. The engine does no I/O.
+//! a batch, has it processed, takes the results in the order of the input, and polls the engine
+//! in between. The engine does no I/O.
 
 #[cfg(test)]
 mod allocations;
 mod batch;
 mod catalog;
-mod lane;
 #[cfg(feature = "kafka")]
 mod partitions;
 mod queue;
+mod results;
 mod resume;
+mod setup;
 mod shard;
 mod stream;
 mod sweep;
@@ -21,87 +22,35 @@ mod tests;
 mod trainers;
 mod training;
 
+use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, Mutex};
-use std::thread::{self, Thread};
+use std::thread;
 use std::time::{Instant, SystemTime};
 
 pub(super) use batch::{Batch, Entry};
 use catalog::Catalog;
 pub(super) use catalog::Weathers;
-use lane::Lane;
-pub(super) use lane::Results;
+pub use results::Refusal;
+use results::Results;
 pub(super) use resume::Progress;
-pub use shard::Refusal;
-pub(super) use shard::Shard;
+pub(super) use setup::Setup;
+use shard::{Shard, Shared};
 pub(super) use stream::Stored;
 pub(super) use sweep::{Save, Swept};
-use trainers::{Runner, Trainers};
+use trainers::Trainers;
 
-use super::{Failure, Stop};
+use super::Failure;
 use crate::config::Settings;
-use crate::forecaster::{Outcome, Training, TrainingJob};
-use crate::format::{Encoder, OutputFormat};
-use crate::monitor::{Monitor, Signal};
+use crate::forecaster::Outcome;
+use crate::monitor::Signal;
 use crate::prefetch::Prefetch;
 
 /// Fewer observations than this are done sooner than threads can be started.
 const MIN_PARALLEL: usize = 256;
 
-/// What a transport decides about its engine.
-pub(super) struct Setup {
-    /// For the streams whose settings leave it open.
-    pub(super) training: Training,
-    pub(super) warmup: Option<usize>,
-    pub(super) encoder: fn(OutputFormat) -> Encoder,
-    /// Whether input that an earlier run has seen may come again, with no offsets to show it.
-    pub(super) skips_seen: bool,
-    pub(super) monitor: Monitor,
-    /// Cancels training, and ends any wait for it.
-    pub(super) interrupt: Stop,
-    /// The thread to unpark when a trainer is free.
-    pub(super) tender: Option<Thread>,
-    runner: Runner,
-}
-
-impl Setup {
-    pub(super) fn new(training: Training, monitor: &Monitor, interrupt: &Stop) -> Self {
-        Self {
-            training,
-            warmup: None,
-            encoder: Encoder::framed,
-            skips_seen: false,
-            monitor: monitor.clone(),
-            interrupt: interrupt.clone(),
-            tender: None,
-            runner: Arc::new(TrainingJob::run),
-        }
-    }
-
-    pub(super) fn warmup(self, warmup: Option<usize>) -> Self {
-        Self { warmup, ..self }
-    }
-}
-
-/// What all shards use.
-struct Shared {
-    catalog: Catalog,
-    weathers: Weathers,
-    trainers: Trainers,
-    streams: AtomicUsize,
-    max_streams: usize,
-    idle_millis: Option<i64>,
-    checkpoint_millis: i64,
-    /// Milliseconds since 1970, as of the batch or sweep in hand.
-    now: i64,
-    setup: Setup,
-}
-
 pub(super) struct Engine {
     shared: Shared,
-    lanes: Vec<Lane>,
-    workers: usize,
-    output_format: OutputFormat,
+    shards: Vec<Shard>,
     /// The wall clock is read once, so that setting it later evicts nothing.
     started: (Instant, i64),
     /// The shard at which the next sweep begins.
@@ -121,38 +70,29 @@ impl Engine {
             catalog,
             weathers,
             streams: AtomicUsize::new(0),
-            max_streams: daemon.max_streams.get(),
-            idle_millis: daemon.idle_timeout.map(|timeout| timeout.ticks()),
-            checkpoint_millis: daemon.checkpoint_interval().ticks(),
+            settings: daemon.clone(),
             now,
             setup,
         };
-        Ok(Self {
-            shared,
-            lanes: Vec::new(),
-            workers: daemon.workers.get(),
-            output_format: daemon.output_format,
-            started: (Instant::now(), now),
-            sweep_from: 0,
-            reported_queue: None,
-        })
+        let started = (Instant::now(), now);
+        Ok(Self { shared, shards: Vec::new(), started, sweep_from: 0, reported_queue: None })
     }
 
     /// Adds empty shards until there are so many.
     pub(super) fn grow_to(&mut self, shards: usize) {
-        let Setup { monitor, encoder, .. } = &self.shared.setup;
-        let lane = || Lane::new(Shard::new(monitor.worker()), encoder(self.output_format));
-        self.lanes.resize_with(shards.max(self.lanes.len()), lane);
+        let Shared { setup, settings, .. } = &self.shared;
+        let shard = || Shard::new(setup.monitor.worker(), (setup.encoder)(settings.output_format));
+        self.shards.resize_with(shards.max(self.shards.len()), shard);
     }
 
     pub(super) fn shard(&self, index: usize) -> &Shard {
-        &self.lanes[index].shard
+        &self.shards[index]
     }
 
     /// The shard of a stream, where nothing else decides it.
     pub(super) fn shard_of(&self, stream: &str) -> usize {
         use std::hash::BuildHasher;
-        match self.lanes.len() {
+        match self.shards.len() {
             1 => 0,
             count => foldhash::quality::FixedState::default().hash_one(stream) as usize % count,
         }
@@ -164,14 +104,14 @@ impl Engine {
 
     /// A batch small enough that its predictions take a few megabytes at most.
     pub(super) fn new_batch(&self) -> Batch {
-        let observations = if self.workers > 1 { 4096 } else { 512 };
+        let observations = if self.shared.settings.workers.get() > 1 { 4096 } else { 512 };
         Batch::new(observations.min(65_536 / self.shared.catalog.likely_horizon()))
     }
 
     /// Forecasts from every entry. [`results`](Self::results) must then be taken for each in turn.
     pub(super) fn process(&mut self, batch: &Batch) {
         self.read_clock();
-        self.lanes.iter_mut().for_each(Lane::reset);
+        self.shards.iter_mut().for_each(|shard| shard.results.clear());
         // Shards share the weather, so it changes only while none of them is at work.
         let (entries, mut done) = (batch.entries(), 0);
         if !self.shared.weathers.is_empty() {
@@ -187,23 +127,27 @@ impl Engine {
     }
 
     fn process_all(&mut self, entries: &[Entry]) {
-        let (lanes, shared) = (&mut self.lanes, &self.shared);
-        if self.workers == 1 || entries.len() < MIN_PARALLEL {
+        let (shards, shared) = (&mut self.shards, &self.shared);
+        let workers = shared.settings.workers.get();
+        if workers == 1 || entries.len() < MIN_PARALLEL {
             for (index, entry) in entries.iter().enumerate() {
                 if let Some(ahead) = entries.get(index + Prefetch::DEPTHS) {
-                    lanes[ahead.shard].shard.foresee(ahead);
+                    shards[ahead.shard].prefetch(ahead);
                 }
-                lanes[entry.shard].process(entry, shared);
+                shards[entry.shard].process(entry, shared);
             }
             return;
         }
-        (entries.iter().enumerate())
-            .for_each(|(index, entry)| lanes[entry.shard].share.push(index));
-        let threads = lanes.iter().filter(|lane| !lane.share.is_empty()).count().min(self.workers);
-        let waiting = Mutex::new(lanes.iter_mut());
+        let mut shares = vec![Vec::new(); shards.len()];
+        entries.iter().for_each(|entry| shares[entry.shard].push(entry));
+        let threads = shares.iter().filter(|share| !share.is_empty()).count().min(workers);
+        let waiting = Mutex::new(shards.iter_mut().zip(shares));
         let work = || {
-            while let Some(lane) = waiting.lock().ok().and_then(|mut lanes| lanes.next()) {
-                lane.process_share(entries, shared);
+            while let Some((shard, share)) = waiting.lock().ok().and_then(|mut all| all.next()) {
+                for (index, entry) in share.iter().enumerate() {
+                    share.get(index + Prefetch::DEPTHS).inspect(|ahead| shard.prefetch(ahead));
+                    shard.process(entry, shared);
+                }
             }
         };
         thread::scope(|scope| {
@@ -217,30 +161,31 @@ impl Engine {
 
     /// What came of the next entry of the processed batch.
     pub(super) fn results(&mut self, entry: &Entry) -> Results<'_> {
-        self.lanes[entry.shard].next_results()
+        self.shards[entry.shard].results.take()
     }
 
     /// Processes one entry, and encodes nothing.
     pub(super) fn observe_one(&mut self, entry: &Entry) -> Result<&Outcome, Refusal> {
         self.shared.weathers.record(&entry.observation);
-        let shard = &mut self.lanes[entry.shard].shard;
-        shard.observe(entry, &self.shared)?;
-        shard.tend();
-        while self.shared.trainers.has_room() && shard.dispatch(&self.shared) {}
-        Ok(shard.outcome())
+        self.shards[entry.shard].observe(entry, &self.shared)?;
+        self.poll();
+        Ok(&self.shards[entry.shard].outcome)
     }
 
     /// Adopts finished training, gives free trainers their next jobs and answers the live page.
-    pub(super) fn tend(&mut self) {
-        let (lanes, shared) = (&mut self.lanes, &self.shared);
-        lanes.iter_mut().for_each(|lane| lane.shard.tend());
+    pub(super) fn poll(&mut self) {
+        let (shards, shared) = (&mut self.shards, &self.shared);
+        for shard in shards.iter_mut() {
+            shard.adopt_finished();
+            shard.answer_page();
+        }
         while shared.trainers.has_room() {
             let turn = shared.trainers.turn();
-            let claims = lanes.iter_mut().filter_map(|lane| Some((lane.shard.claim(turn)?, lane)));
-            let Some((_, lane)) = claims.max_by_key(|(claim, _)| *claim) else { break };
-            lane.shard.dispatch(shared);
+            let claims = shards.iter_mut().filter_map(|it| Some((it.queue.claim(turn)?, it)));
+            let Some((_, shard)) = claims.max_by_key(|(claim, _)| *claim) else { break };
+            shard.dispatch(shared);
         }
-        let waiting = lanes.iter().map(|lane| lane.shard.waiting()).sum();
+        let waiting = shards.iter().map(|shard| shard.queue.len()).sum();
         let running = shared.trainers.running();
         if self.reported_queue.replace((waiting, running)) != Some((waiting, running)) {
             shared.setup.monitor.report(Signal::TrainingQueue { waiting, running });

@@ -1,44 +1,38 @@
 //! A set of streams that one thread at a time works on.
 
-use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use compact_str::CompactString;
 use crossbeam_channel::{Receiver, Sender};
 use indexmap::IndexMap;
 
+use super::catalog::{Catalog, Weathers};
 use super::queue::TrainingQueue;
-use super::stream::Stream;
-use super::trainers::Finished;
-use super::training::Job;
-use super::{Entry, Shared};
-use crate::forecaster::{Disposition, EventKind, Forecaster, Outcome};
+use super::results::{Refusal, ResultLog};
+use super::stream::{Job, Stream};
+use super::trainers::{Finished, Trainers};
+use super::{Entry, Setup};
+use crate::config::DaemonSettings;
+use crate::forecaster::{Disposition, EventKind, Forecaster, Outcome, Training};
+use crate::format::Encoder;
 use crate::monitor::WorkerMonitor;
 use crate::prefetch::Prefetch;
-use crate::series::Observation;
 
 /// So few streams stay in the cache by themselves.
 const CACHED_STREAMS: usize = 16;
 
-/// Why a well-formed observation was not used.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
-    #[error("too many streams: the limit, `max_streams`, is {0}")]
-    TooManyStreams(usize),
-    #[error("the forecaster failed on this observation, and its stream starts afresh")]
-    Panicked,
-}
-
-impl Refusal {
-    /// The name that metrics and dead letters use.
-    pub fn cause(self) -> &'static str {
-        match self {
-            Self::TooManyStreams(_) => "limit",
-            Self::Panicked => "internal",
-        }
-    }
+/// What all shards use.
+pub(super) struct Shared {
+    pub(super) catalog: Catalog,
+    pub(super) weathers: Weathers,
+    pub(super) trainers: Trainers,
+    pub(super) streams: AtomicUsize,
+    pub(super) settings: DaemonSettings,
+    /// Milliseconds since 1970, as of the batch or sweep in hand.
+    pub(super) now: i64,
+    pub(super) setup: Setup,
 }
 
 pub struct Shard {
@@ -47,8 +41,10 @@ pub struct Shard {
     previous: usize,
     /// The indices of the streams whose entries are next, the furthest first.
     upcoming: [usize; Prefetch::DEPTHS],
-    outcome: Outcome,
-    pub(super) monitor: WorkerMonitor,
+    /// What the last observation led to.
+    pub outcome: Outcome,
+    pub(super) results: ResultLog,
+    monitor: WorkerMonitor,
     pub(super) queue: TrainingQueue,
     /// Holds no more results than jobs were out.
     pub(super) finished: (Sender<Finished>, Receiver<Finished>),
@@ -59,12 +55,13 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub(super) fn new(monitor: WorkerMonitor) -> Self {
+    pub(super) fn new(monitor: WorkerMonitor, encoder: Encoder) -> Self {
         Self {
             streams: IndexMap::default(),
             previous: 0,
             upcoming: Default::default(),
             outcome: Outcome::default(),
+            results: ResultLog::new(encoder),
             monitor,
             queue: TrainingQueue::default(),
             finished: crossbeam_channel::unbounded(),
@@ -77,13 +74,8 @@ impl Shard {
         self.streams.get(stream).map(|stream| &*stream.forecaster)
     }
 
-    /// What the last observation led to.
-    pub fn outcome(&self) -> &Outcome {
-        &self.outcome
-    }
-
     /// Notes an entry that is [`Prefetch::DEPTHS`] ahead, and goes on fetching those before it.
-    pub(super) fn foresee(&mut self, entry: &Entry) {
+    pub(super) fn prefetch(&mut self, entry: &Entry) {
         if self.streams.len() <= CACHED_STREAMS {
             return;
         }
@@ -96,6 +88,15 @@ impl Shard {
         }
     }
 
+    /// Observes an entry, and notes what the transport is to publish.
+    pub(super) fn process(&mut self, entry: &Entry, shared: &Shared) {
+        let result = self.observe(entry, shared);
+        if result == Ok(true) && !entry.is_silent {
+            self.results.add(&entry.observation.stream, &self.outcome);
+        }
+        self.results.end_entry(result.err().filter(|_| !entry.is_silent));
+    }
+
     /// Takes an entry, and says whether [`outcome`](Self::outcome) is now about it. It is not if
     /// the entry had been seen before, or if a stop ended the wait for training.
     pub(super) fn observe(&mut self, entry: &Entry, shared: &Shared) -> Result<bool, Refusal> {
@@ -106,13 +107,15 @@ impl Shard {
             self.count(entry, Disposition::Covariates);
             return Ok(true);
         }
-        let index = self.find_or_add(&observation.stream, shared)?;
+        let found = self.find(&observation.stream, self.previous);
+        let index = found.map_or_else(|| self.add(&observation.stream, None, shared), Ok)?;
+        self.previous = index;
         if self.streams[index].waits_for_training && !self.await_training(index, shared) {
             return Ok(false);
         }
         let stream = &mut self.streams[index];
         stream.last_seen = shared.now;
-        let Some(observation) = unseen(stream, entry) else {
+        let Some(observation) = stream.unseen(entry) else {
             self.count(entry, Disposition::Duplicate);
             return Ok(false);
         };
@@ -170,14 +173,6 @@ impl Shard {
         }
     }
 
-    fn find_or_add(&mut self, name: &CompactString, shared: &Shared) -> Result<usize, Refusal> {
-        self.previous = match self.find(name, self.previous) {
-            Some(index) => index,
-            None => self.add(name, None, shared)?,
-        };
-        Ok(self.previous)
-    }
-
     /// Adds a stream that is not here, with a new forecaster unless one is given.
     pub(super) fn add(
         &mut self,
@@ -185,15 +180,24 @@ impl Shard {
         forecaster: Option<Forecaster>,
         shared: &Shared,
     ) -> Result<usize, Refusal> {
-        let limit = shared.max_streams;
-        (shared
-            .streams
-            .fetch_update(Relaxed, Relaxed, |count| (count < limit).then_some(count + 1)))
-        .map_err(|_| Refusal::TooManyStreams(limit))?;
+        let limit = shared.settings.max_streams.get();
+        let one_more = |count| (count < limit).then_some(count + 1);
+        let counted = shared.streams.fetch_update(Relaxed, Relaxed, one_more);
+        counted.map_err(|_| Refusal::TooManyStreams(limit))?;
         let kind = shared.catalog.kind_of(name);
         let forecaster = forecaster.unwrap_or_else(|| Forecaster::new(Arc::clone(&kind.settings)));
-        let mut stream = Stream::new(forecaster, kind, self.monitor.stream(name), shared.now);
-        stream.progress = shared.setup.skips_seen.then(Box::default);
+        let stream = Stream {
+            forecaster: Box::new(forecaster),
+            monitor: self.monitor.stream(name),
+            weather: kind.weather,
+            waits_for_training: kind.settings.training == Some(Training::Wait),
+            job: Job::None,
+            last_seen: shared.now,
+            position: -1,
+            restored_through: None,
+            progress: shared.setup.skips_seen.then(Box::default),
+            unsaved: None,
+        };
         Ok(self.streams.insert_full(name.into(), stream).0)
     }
 
@@ -207,28 +211,12 @@ impl Shard {
         Some(name)
     }
 
-    pub(super) fn tend(&mut self) {
-        self.adopt_finished();
-        self.answer_visitors();
-    }
-
-    pub(super) fn answer_visitors(&self) {
+    /// Answers the live page, if it has asked for a stream.
+    pub(super) fn answer_page(&self) {
         if let Ok(request) = self.monitor.requests().try_recv()
             && let Some(forecaster) = self.forecaster(request.stream())
         {
             request.answer(forecaster);
         }
     }
-}
-
-/// The entry's observation, unless the stream's stored state already includes it.
-fn unseen<'a>(stream: &mut Stream, entry: &'a Entry) -> Option<Cow<'a, Observation>> {
-    let mut observation = Cow::Borrowed(&entry.observation);
-    if let Some(progress) = &mut stream.progress {
-        let time = progress.admit(&observation)?;
-        if time != observation.time {
-            observation.to_mut().time = time;
-        }
-    }
-    (Some(entry.position) > stream.restored_through).then_some(observation)
 }

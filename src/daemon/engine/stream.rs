@@ -1,10 +1,12 @@
 //! One stream in memory: its forecaster, and what the daemon notes about it.
 
-use super::Progress;
-use super::catalog::Kind;
-use super::training::Job;
-use crate::forecaster::{Forecaster, Training};
+use std::borrow::Cow;
+
+use super::queue::Ticket;
+use super::{Entry, Progress};
+use crate::forecaster::Forecaster;
 use crate::monitor::StreamMonitor;
+use crate::series::Observation;
 
 pub(super) struct Stream {
     /// Boxed, so that a sweep through all streams reads little memory.
@@ -21,6 +23,13 @@ pub(super) struct Stream {
     pub(super) restored_through: Option<i64>,
     pub(super) progress: Option<Box<Progress>>,
     pub(super) unsaved: Option<Unsaved>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Job {
+    None,
+    Queued { ticket: Ticket, urgency: f64 },
+    Out { ticket: Ticket },
 }
 
 /// The changes since a stream's last snapshot.
@@ -45,24 +54,16 @@ pub struct Stored {
 }
 
 impl Stream {
-    pub(super) fn new(
-        forecaster: Forecaster,
-        kind: &Kind,
-        monitor: StreamMonitor,
-        now: i64,
-    ) -> Self {
-        Self {
-            forecaster: Box::new(forecaster),
-            monitor,
-            weather: kind.weather,
-            waits_for_training: kind.training == Training::Wait,
-            job: Job::None,
-            last_seen: now,
-            position: -1,
-            restored_through: None,
-            progress: None,
-            unsaved: None,
+    /// The entry's observation, unless the stored state already includes it.
+    pub(super) fn unseen<'a>(&mut self, entry: &'a Entry) -> Option<Cow<'a, Observation>> {
+        let mut observation = Cow::Borrowed(&entry.observation);
+        if let Some(progress) = &mut self.progress {
+            let time = progress.admit(&observation)?;
+            if time != observation.time {
+                observation.to_mut().time = time;
+            }
         }
+        (Some(entry.position) > self.restored_through).then_some(observation)
     }
 
     pub(super) fn mark_unsaved(&mut self, now: i64, from: i64) -> &mut Unsaved {

@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use compact_str::CompactString;
 
+use super::shard::{Shard, Shared};
 use super::stream::Stream;
-use super::{Engine, Shard, Shared, Stored};
+use super::{Engine, Stored};
 use crate::forecaster::{Forecaster, SnapshotError};
 use crate::monitor::Signal;
 use crate::series::Interval;
@@ -41,7 +42,7 @@ pub struct Swept {
 impl Engine {
     /// The snapshots of the last sweep must be safe in the store before the next one.
     pub fn sweep(&mut self, save: Save, budget: Duration) -> Swept {
-        let shards = self.lanes.len();
+        let shards = self.shards.len();
         self.sweep_from += 1;
         let order = (self.sweep_from..).take(shards).map(|index| index % shards);
         self.sweep_shards(order, save, budget)
@@ -56,12 +57,12 @@ impl Engine {
         self.read_clock();
         let deadline = Instant::now() + budget;
         let mut sweep = Sweep { save, deadline, shared: &self.shared, swept: Swept::default() };
-        shards.for_each(|index| sweep.visit(index, &mut self.lanes[index].shard));
+        shards.for_each(|index| sweep.visit(index, &mut self.shards[index]));
         sweep.swept
     }
 
     pub fn is_full(&self) -> bool {
-        self.shared.streams.load(Relaxed) >= self.shared.max_streams
+        self.shared.streams.load(Relaxed) >= self.shared.settings.max_streams.get()
     }
 
     /// Brings back a stream that is not in memory, unless the engine is full.
@@ -71,7 +72,7 @@ impl Engine {
         name: &str,
         stored: Stored,
     ) -> Result<(), SnapshotError> {
-        let (shard, shared) = (&mut self.lanes[shard].shard, &self.shared);
+        let (shard, shared) = (&mut self.shards[shard], &self.shared);
         let settings = shared.catalog.kind_of(name).settings.clone();
         let forecaster = Forecaster::restore(&stored.forecaster, settings)?;
         let Ok(index) = shard.add(name, Some(forecaster), shared) else { return Ok(()) };
@@ -92,7 +93,7 @@ impl Engine {
 
     /// Notes that a snapshot did not reach the store.
     pub fn mark_unsaved(&mut self, shard: usize, name: &str) {
-        if let Some(stream) = self.lanes[shard].shard.streams.get_mut(name) {
+        if let Some(stream) = self.shards[shard].streams.get_mut(name) {
             stream.mark_unsaved(self.shared.now, stream.position);
         }
     }
@@ -140,10 +141,11 @@ impl Sweep<'_> {
     }
 
     fn must_save(&self, stream: &Stream, is_idle: bool) -> bool {
+        let interval = self.shared.settings.checkpoint_interval();
         stream.unsaved.is_some_and(|unsaved| match self.save {
             Save::Nothing => false,
             Save::Due => {
-                let is_old = self.shared.now - unsaved.since >= self.shared.checkpoint_millis;
+                let is_old = self.shared.now - unsaved.since >= interval.ticks();
                 is_idle || is_old || unsaved.observations >= MAX_UNSAVED
             }
             Save::All => true,
@@ -152,12 +154,10 @@ impl Sweep<'_> {
 
     fn is_idle(&self, stream: &Stream) -> bool {
         let silence = self.shared.now.saturating_sub(stream.last_seen);
-        match self.shared.idle_millis {
-            Some(limit) => silence > limit,
-            None => {
-                let interval = || stream.forecaster.interval().map_or(0, Interval::ticks);
-                silence > DEFAULT_IDLE_MILLIS && silence / 3 > interval()
-            }
+        let interval = || stream.forecaster.interval().map_or(0, Interval::ticks);
+        match self.shared.settings.idle_timeout {
+            Some(limit) => silence > limit.ticks(),
+            None => silence > DEFAULT_IDLE_MILLIS && silence / 3 > interval(),
         }
     }
 }

@@ -1,10 +1,14 @@
 //! What the binary cannot be made to show: training jobs that block or panic.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
+use super::setup::Runner;
 use super::*;
-use crate::forecaster::{DiscardReason, EventKind};
+use crate::daemon::Stop;
+use crate::forecaster::{DiscardReason, EventKind, Training};
+use crate::monitor::Monitor;
 use crate::series::{Observation, Time};
 
 /// Long enough for every stream to want its first structure.
@@ -38,7 +42,7 @@ fn feed(engine: &mut Engine, hours: std::ops::Range<i64>) -> Vec<EventKind> {
             assert!(hour < 9 || !results.prediction.is_empty(), "no prediction at hour {hour}");
             events.extend(results.events.iter().map(|event| event.kind.clone()));
         }
-        engine.tend();
+        engine.poll();
     }
     events
 }
@@ -58,7 +62,7 @@ fn predictions_flow_while_a_job_is_blocked_and_no_other_window_is_copied() {
 
     let events = feed(&mut engine, HOURS..HOURS + 200);
     assert!(!events.iter().any(|event| matches!(event, EventKind::Trained { .. })));
-    assert_eq!((engine.shared.trainers.running(), engine.shard(0).waiting()), (1, 2));
+    assert_eq!((engine.shared.trainers.running(), engine.shard(0).queue.len()), (1, 2));
     drop(release);
 }
 

@@ -4,9 +4,8 @@ use std::io;
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use std::thread::{self, Thread};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::thread;
 use std::time::Instant;
 
 use compact_str::CompactString;
@@ -16,16 +15,12 @@ use super::Setup;
 use super::catalog::Catalog;
 use super::queue::{Ticket, Turn};
 use crate::config::DaemonSettings;
-use crate::daemon::Stop;
 use crate::forecaster::{Trained, Training, TrainingJob};
-use crate::monitor::{Monitor, Signal};
+use crate::monitor::Signal;
 
 const MAX_DEFAULT_THREADS: usize = 16;
 /// One job in so many goes to the stream that has waited longest, so that none starves.
 const FAIR_TURN: u64 = 4;
-
-/// Runs a job. Tests put in one that blocks or panics.
-pub(super) type Runner = Arc<dyn Fn(TrainingJob, &AtomicBool) -> Trained + Send + Sync>;
 
 pub(super) struct Order {
     pub(super) stream: CompactString,
@@ -52,15 +47,15 @@ pub(super) struct Trainers {
 
 impl Trainers {
     pub(super) fn start(
-        settings: &DaemonSettings,
+        daemon: &DaemonSettings,
         catalog: &Catalog,
         setup: &Setup,
     ) -> io::Result<Self> {
         // Workers that wait for training leave it their cores, and gain nothing if it yields.
         let yields = catalog.uses(Training::Background);
         let cores = thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let free = if yields { cores.saturating_sub(settings.workers.get()) } else { cores };
-        let threads = match settings.training_threads {
+        let free = if yields { cores.saturating_sub(daemon.workers.get()) } else { cores };
+        let threads = match daemon.training_threads {
             _ if !yields && !catalog.uses(Training::Wait) => 0,
             Some(threads) => threads.get(),
             None => free.clamp(1, MAX_DEFAULT_THREADS),
@@ -69,20 +64,13 @@ impl Trainers {
         let (orders, inbox) = crossbeam_channel::unbounded();
         let out = Arc::new(AtomicUsize::new(0));
         for _ in 0..threads {
-            let trainer = Trainer {
-                runner: Arc::clone(&setup.runner),
-                cancel: setup.interrupt.clone(),
-                monitor: setup.monitor.clone(),
-                tender: setup.tender.clone(),
-                out: Arc::clone(&out),
-            };
-            let inbox = inbox.clone();
+            let (inbox, setup, out) = (inbox.clone(), setup.clone(), Arc::clone(&out));
             thread::Builder::new().name("trainer".into()).spawn(move || {
                 if yields {
                     #[cfg(target_os = "linux")]
                     let _ = rustix::process::nice(10);
                 }
-                inbox.iter().for_each(|order| trainer.run(order));
+                inbox.iter().for_each(|order| train(order, &setup, &out));
             })?;
         }
         Ok(Self { orders, threads, out, tickets: AtomicU64::new(0), placed: AtomicU64::new(0) })
@@ -112,28 +100,18 @@ impl Trainers {
     }
 }
 
-struct Trainer {
-    runner: Runner,
-    cancel: Stop,
-    monitor: Monitor,
-    tender: Option<Thread>,
-    out: Arc<AtomicUsize>,
-}
-
-impl Trainer {
-    fn run(&self, Order { stream, ticket, job, reply }: Order) {
-        let began = Instant::now();
-        let run = AssertUnwindSafe(|| (self.runner)(job, self.cancel.flag()));
-        let trained = catch_unwind(run).unwrap_or_else(|_| {
-            tracing::error!(stream = stream.as_str(), "a training job panicked");
-            Trained::failed()
-        });
-        self.monitor.report(Signal::TrainingFinished(began.elapsed()));
-        self.out.fetch_sub(1, Relaxed);
-        // A job that was cut short stays wanted, so that a restart runs it in full.
-        if !self.cancel.is_requested() {
-            let _ = reply.send(Finished { stream, ticket, trained });
-        }
-        self.tender.iter().for_each(Thread::unpark);
+fn train(Order { stream, ticket, job, reply }: Order, setup: &Setup, out: &AtomicUsize) {
+    let began = Instant::now();
+    let run = AssertUnwindSafe(|| (setup.runner)(job, setup.interrupt.flag()));
+    let trained = catch_unwind(run).unwrap_or_else(|_| {
+        tracing::error!(stream = stream.as_str(), "a training job panicked");
+        Trained::failed()
+    });
+    setup.monitor.report(Signal::TrainingFinished(began.elapsed()));
+    out.fetch_sub(1, Relaxed);
+    // A job that was cut short stays wanted, so that a restart runs it in full.
+    if !setup.interrupt.is_requested() {
+        let _ = reply.send(Finished { stream, ticket, trained });
     }
+    let _ = setup.trainer_freed.as_ref().map(|freed| freed.try_send(()));
 }

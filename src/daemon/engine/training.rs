@@ -6,19 +6,12 @@
 
 use std::time::Duration;
 
-use super::queue::{Claim, Ticket, Turn};
+use super::shard::{Shard, Shared};
+use super::stream::Job;
 use super::trainers::{Finished, Order};
-use super::{Shard, Shared};
 
-/// How often a wait for training looks for a stop, and for visitors of the live page.
+/// How often a wait for training looks for a stop, and for requests of the live page.
 const PATIENCE: Duration = Duration::from_millis(50);
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Job {
-    None,
-    Queued { ticket: Ticket, urgency: f64 },
-    Out { ticket: Ticket },
-}
 
 impl Shard {
     /// Brings a stream's place in the queue into line with its need.
@@ -38,14 +31,6 @@ impl Shard {
         };
         self.queue.put(ticket, urgency, name);
         stream.job = Job::Queued { ticket, urgency };
-    }
-
-    pub(super) fn claim(&self, turn: Turn) -> Option<Claim> {
-        self.queue.claim(turn)
-    }
-
-    pub(super) fn waiting(&self) -> usize {
-        self.queue.len()
     }
 
     /// Starts the job whose turn it is; false if none waits.
@@ -96,7 +81,7 @@ impl Shard {
             if let Ok(finished) = self.finished.1.recv_timeout(PATIENCE) {
                 self.adopt(finished);
             }
-            self.answer_visitors();
+            self.answer_page();
         }
         true
     }

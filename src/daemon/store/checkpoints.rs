@@ -1,17 +1,18 @@
-//! Keeps a state directory up with the engine. The disk is waited for on a thread of its own.
+//! Keeps a state directory up with the engine. A task of its own waits for the disk.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use compact_str::CompactString;
 
 use super::directory::{STREAM, WEATHER};
 use super::{StateDirectory, envelope};
-use crate::daemon::Failure;
+use crate::config::DaemonSettings;
 use crate::daemon::engine::{Batch, Engine, Save, Swept};
-use crate::monitor::{Monitor, Signal};
+use crate::daemon::task::Sink;
+use crate::daemon::{Failure, duration};
+use crate::monitor::{Health, Monitor, Signal};
 
 /// At exit nothing is delayed by a long sweep, and this only bounds the memory that it takes.
 const FINAL_SWEEP: Duration = Duration::from_millis(100);
@@ -23,25 +24,26 @@ pub struct Checkpoints {
     interval: Duration,
     /// Some stored streams are not in memory, so a name that seems new may have a file.
     has_dormant: bool,
-    writing: Option<Writing>,
+    /// Takes the files of the weather, and the snapshots of a sweep.
+    disk: Sink<(Files, Swept)>,
+    /// The streams that the sink has, each with its shard.
+    writing: Vec<(usize, CompactString)>,
     weather_saved: Instant,
     /// After a failure, when to try again.
     retry_at: Option<Instant>,
 }
 
-struct Writing {
-    streams: Vec<(usize, CompactString)>,
-    thread: JoinHandle<Result<(), String>>,
-}
+type Files = Vec<(PathBuf, Vec<u8>)>;
 
 impl Checkpoints {
     /// Locks the directory, and restores as many of its streams as the engine may hold.
     pub fn open(
         path: &Path,
-        interval: Duration,
+        settings: &DaemonSettings,
         engine: &mut Engine,
         monitor: &Monitor,
     ) -> Result<Self, Failure> {
+        monitor.set_health(Health::Restoring);
         let directory = StateDirectory::new(path);
         let lock = directory.lock()?;
         for file in directory.files(WEATHER)? {
@@ -50,22 +52,22 @@ impl Checkpoints {
         }
         let files = directory.files(STREAM)?;
         let mut streams = 0;
-        for file in &files {
-            if !engine.is_full() {
-                restore(&directory, file, engine)?;
-                streams += 1;
-            }
+        while streams < files.len() && !engine.is_full() {
+            restore(&directory, &files[streams], engine)?;
+            streams += 1;
         }
         if streams > 0 {
             tracing::info!(streams, "resuming from {}", path.display());
         }
+        let (target, reporter) = (directory.clone(), monitor.clone());
         Ok(Self {
             directory,
             _lock: lock,
             monitor: monitor.clone(),
-            interval,
+            interval: duration(settings.checkpoint_interval()),
             has_dormant: streams < files.len(),
-            writing: None,
+            disk: Sink::spawn(move |item| write(&target, std::mem::take(item), &reporter)),
+            writing: Vec::new(),
             weather_saved: Instant::now(),
             retry_at: None,
         })
@@ -87,32 +89,31 @@ impl Checkpoints {
     }
 
     /// Starts to write what is due, unless the last write is still going on.
-    pub fn tend(&mut self, engine: &mut Engine, budget: Duration) {
-        if self.writing.as_ref().is_some_and(|writing| !writing.thread.is_finished())
-            || self.retry_at.is_some_and(|time| Instant::now() < time)
-        {
+    pub async fn save_due(&mut self, engine: &mut Engine, budget: Duration) {
+        if self.disk.is_writing() || self.retry_at.is_some_and(|time| Instant::now() < time) {
             return;
         }
-        let started = self.await_write(engine).and_then(|()| {
-            let swept = engine.sweep(Save::Due, budget);
-            self.has_dormant |= !swept.evicted.is_empty();
-            let weather_is_due = self.weather_saved.elapsed() >= self.interval;
-            self.start_write(weather_is_due || !swept.snapshots.is_empty(), swept, engine)
-        });
-        if let Err(error) = started {
+        if let Err(error) = self.await_write(engine).await {
             self.monitor.report(Signal::CheckpointFailed { error: &error });
             self.retry_at = Some(Instant::now() + self.interval.min(Duration::from_secs(60)));
+            return;
+        }
+        let swept = engine.sweep(Save::Due, budget);
+        self.has_dormant |= !swept.evicted.is_empty();
+        if !swept.snapshots.is_empty() || self.weather_saved.elapsed() >= self.interval {
+            self.start_write(swept, engine);
         }
     }
 
     /// Saves everything that has changed.
-    pub fn finish(mut self, engine: &mut Engine) -> Result<(), Failure> {
+    pub async fn save_all(mut self, engine: &mut Engine) -> Result<(), Failure> {
         // What an earlier write failed to save gets another try below.
-        let _ = self.await_write(engine);
+        let _ = self.await_write(engine).await;
         loop {
             let swept = engine.sweep(Save::All, FINAL_SWEEP);
             let is_last = swept.snapshots.is_empty();
-            (self.start_write(true, swept, engine).and_then(|()| self.await_write(engine)))
+            self.start_write(swept, engine);
+            (self.await_write(engine).await)
                 .map_err(|error| Failure::other(format!("cannot write a checkpoint: {error}")))?;
             if is_last {
                 return Ok(());
@@ -120,52 +121,40 @@ impl Checkpoints {
         }
     }
 
-    fn start_write(
-        &mut self,
-        with_weather: bool,
-        Swept { snapshots, .. }: Swept,
-        engine: &mut Engine,
-    ) -> Result<(), String> {
-        let mut files: Vec<(PathBuf, Vec<u8>)> = Vec::new();
-        if with_weather {
-            self.weather_saved = Instant::now();
-            files.extend(engine.weathers().take_unsaved().map(|(name, weather)| {
-                (self.directory.file(name, WEATHER), envelope::seal_weather(name, weather))
-            }));
-        }
-        if files.is_empty() && snapshots.is_empty() {
-            return Ok(());
-        }
-        let streams: Vec<_> =
-            snapshots.iter().map(|(shard, name, _)| (*shard, name.clone())).collect();
-        let (directory, monitor) = (self.directory.clone(), self.monitor.clone());
-        let write = move || {
-            let (began, streams) = (Instant::now(), snapshots.len());
-            files.extend(snapshots.into_iter().map(|(_, name, stored)| {
-                (directory.file(&name, STREAM), envelope::seal_stream(&name, &stored))
-            }));
-            directory.write(&files)?;
-            let bytes = files.iter().map(|(_, bytes)| bytes.len() as u64).sum();
-            monitor.report(Signal::Checkpointed { streams, bytes, took: began.elapsed() });
-            Ok(())
+    fn start_write(&mut self, swept: Swept, engine: &mut Engine) {
+        self.weather_saved = Instant::now();
+        let seal = |(name, weather): (&CompactString, _)| {
+            (self.directory.file(name, WEATHER), envelope::seal_weather(name, weather))
         };
-        let thread = thread::Builder::new().name("checkpoint".into()).spawn(write);
-        let thread = thread.map_err(|error| failed(&streams, engine, error.to_string()))?;
-        self.writing = Some(Writing { streams, thread });
-        Ok(())
+        let weather: Files = engine.weathers().take_unsaved().map(seal).collect();
+        if !(weather.is_empty() && swept.snapshots.is_empty()) {
+            self.writing.extend(swept.snapshots.iter().map(|(at, name, _)| (*at, name.clone())));
+            self.disk.send((weather, swept));
+        }
     }
 
-    fn await_write(&mut self, engine: &mut Engine) -> Result<(), String> {
-        let Some(Writing { streams, thread }) = self.writing.take() else { return Ok(()) };
-        let written = thread.join().unwrap_or_else(|_| Err("the writer panicked".into()));
-        written.map_err(|error| failed(&streams, engine, error))
+    async fn await_write(&mut self, engine: &mut Engine) -> Result<(), Failure> {
+        let streams = std::mem::take(&mut self.writing);
+        self.disk.flush().await.inspect_err(|_| {
+            streams.iter().for_each(|(shard, name)| engine.mark_unsaved(*shard, name));
+            engine.weathers().mark_unsaved();
+        })
     }
 }
 
-fn failed(streams: &[(usize, CompactString)], engine: &mut Engine, error: String) -> String {
-    streams.iter().for_each(|(shard, name)| engine.mark_unsaved(*shard, name));
-    engine.weathers().mark_unsaved();
-    error
+fn write(
+    directory: &StateDirectory,
+    (mut files, Swept { snapshots, .. }): (Files, Swept),
+    monitor: &Monitor,
+) -> Result<(), Failure> {
+    let (began, streams) = (Instant::now(), snapshots.len());
+    files.extend(snapshots.into_iter().map(|(_, name, stored)| {
+        (directory.file(&name, STREAM), envelope::seal_stream(&name, &stored))
+    }));
+    directory.write(&files)?;
+    let bytes = files.iter().map(|(_, bytes)| bytes.len() as u64).sum();
+    monitor.report(Signal::Checkpointed { streams, bytes, took: began.elapsed() });
+    Ok(())
 }
 
 fn restore(directory: &StateDirectory, file: &Path, engine: &mut Engine) -> Result<(), Failure> {

@@ -66,18 +66,14 @@ impl StateDirectory {
     /// The file of one stream, or those of all. There is at least one.
     pub fn stream_files(&self, stream: Option<&str>) -> Result<Vec<PathBuf>, Failure> {
         let mut files = self.files(STREAM)?;
-        let held = files.len();
-        let Some(stream) = stream.filter(|_| held > 0) else {
-            let empty = || Failure::usage(self.describe("it holds no streams"));
-            return Some(files).filter(|_| held > 0).ok_or_else(empty);
+        let (held, wanted) = (files.len(), stream.map(|name| self.file(name, STREAM)));
+        files.retain(|file| wanted.as_ref().is_none_or(|wanted| file == wanted));
+        let cause = match stream.map(Printable) {
+            _ if !files.is_empty() => return Ok(files),
+            Some(name) if held > 0 => format!("none of its {held} streams is named `{name}`"),
+            _ => "it holds no streams".to_owned(),
         };
-        let wanted = self.file(stream, STREAM);
-        files.retain(|file| *file == wanted);
-        if files.is_empty() {
-            let cause = format!("none of its {held} streams is named `{}`", Printable(stream));
-            return Err(Failure::usage(self.describe(cause)));
-        }
-        Ok(files)
+        Err(Failure::usage(self.describe(cause)))
     }
 
     /// A stream's forecaster, with the settings that it was stored with.
@@ -104,7 +100,7 @@ impl StateDirectory {
     }
 
     /// Replaces files only once all their new contents are safe on the disk.
-    pub(super) fn write(&self, files: &[(PathBuf, Vec<u8>)]) -> Result<(), String> {
+    pub(super) fn write(&self, files: &[(PathBuf, Vec<u8>)]) -> Result<(), Failure> {
         let syncs_together = cfg!(target_os = "linux") && files.len() > MAX_SINGLE_SYNCS;
         let write_all = || -> io::Result<()> {
             let directory = File::open(&self.0)?;
@@ -124,7 +120,7 @@ impl StateDirectory {
         };
         write_all().map_err(|error| {
             files.iter().for_each(|(path, _)| drop(fs::remove_file(partial(path))));
-            self.describe(error)
+            Failure::other(self.describe(error))
         })
     }
 

@@ -1,4 +1,4 @@
-//! Logs on standard error, as text or as JSON Lines.
+//! Results on standard output, and logs on standard error as text or as JSON Lines.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
@@ -10,7 +10,7 @@ use crate::daemon::Failure;
 
 static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
-pub(super) fn start(format: LogFormat, level: LogLevel) {
+pub(super) fn start_logging(format: LogFormat, level: LogLevel) {
     let level = match level {
         LogLevel::Error => Level::ERROR,
         LogLevel::Warn => Level::WARN,
@@ -29,6 +29,12 @@ pub(super) fn start(format: LogFormat, level: LogLevel) {
         LogFormat::Text => logger.init(),
         LogFormat::Json => logger.json().flatten_event(true).init(),
     }
+}
+
+/// Writes to standard output, where `print!` would panic at a closed pipe.
+pub(super) fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()).or_else(Failure::of_output)
 }
 
 /// Writes the failure that ends the process.

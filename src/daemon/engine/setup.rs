@@ -1,0 +1,45 @@
+//! What a transport decides about its engine.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use tokio::sync::mpsc;
+
+use crate::daemon::Stop;
+use crate::forecaster::{Trained, Training, TrainingJob};
+use crate::format::{Encoder, OutputFormat};
+use crate::monitor::Monitor;
+
+/// Runs a job. Tests put in one that blocks or panics.
+pub(super) type Runner = Arc<dyn Fn(TrainingJob, &AtomicBool) -> Trained + Send + Sync>;
+
+#[derive(Clone)]
+pub(in crate::daemon) struct Setup {
+    /// For the streams whose settings leave it open.
+    pub training: Training,
+    pub warmup: Option<usize>,
+    pub encoder: fn(OutputFormat) -> Encoder,
+    /// Whether input that an earlier run has seen may come again, with no offsets to show it.
+    pub skips_seen: bool,
+    pub monitor: Monitor,
+    /// Cancels training, and ends any wait for it.
+    pub interrupt: Stop,
+    /// Says that the engine should be polled before the next tick.
+    pub trainer_freed: Option<mpsc::Sender<()>>,
+    pub(super) runner: Runner,
+}
+
+impl Setup {
+    pub fn new(training: Training, monitor: &Monitor, interrupt: &Stop) -> Self {
+        Self {
+            training,
+            warmup: None,
+            encoder: Encoder::framed,
+            skips_seen: false,
+            monitor: monitor.clone(),
+            interrupt: interrupt.clone(),
+            trainer_freed: None,
+            runner: Arc::new(TrainingJob::run),
+        }
+    }
+}
