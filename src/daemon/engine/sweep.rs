@@ -75,6 +75,7 @@ impl Engine {
         let (shard, shared) = (&mut self.shards[shard], &self.shared);
         let settings = shared.catalog.kind_of(name).settings.clone();
         let forecaster = Forecaster::restore(&stored.forecaster, settings)?;
+        forecaster.refits().iter().for_each(|refit| tracing::warn!(stream = name, "{refit}"));
         let Ok(index) = shard.add(name, Some(forecaster), shared) else { return Ok(()) };
         let stream = &mut shard.streams[index];
         stream.last_seen = stored.last_seen.min(shared.now);
