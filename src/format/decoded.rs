@@ -11,8 +11,6 @@ const DEFAULT_STREAM: &str = "default";
 
 pub(super) type Covariates = Vec<(CompactString, f64)>;
 
-pub(super) type Batch = Decoded;
-
 #[derive(Debug, Default)]
 pub(super) struct Decoded {
     slots: Vec<Observation>,

@@ -1,6 +1,6 @@
 //! Kafka payloads as observations.
 
-use super::batch::{Batch, Envelope};
+use super::decoded::{Decoded, Envelope};
 use super::json::JsonDecoder;
 use super::limits::{MAX_MESSAGE, MIB};
 use super::line_protocol::{LineProtocolDecoder, is_line_protocol};
@@ -17,7 +17,7 @@ pub struct MessageDecoder {
     format: Option<InputFormat>,
     json: JsonDecoder,
     line_protocol: LineProtocolDecoder,
-    batch: Batch,
+    decoded: Decoded,
 }
 
 impl MessageDecoder {
@@ -26,7 +26,7 @@ impl MessageDecoder {
             format: options.input.format,
             json: JsonDecoder::new(options)?,
             line_protocol: LineProtocolDecoder::new(&options.input.line_protocol),
-            batch: Batch::default(),
+            decoded: Decoded::default(),
         })
     }
 
@@ -42,17 +42,17 @@ impl MessageDecoder {
         }
         let time = timestamp_millis.and_then(|millis| stamp::from_millis(millis).ok());
         let envelope = Envelope { key, time };
-        self.batch.clear();
+        self.decoded.clear();
         match (payload, self.format) {
             ([0, _, _, _, _, json @ ..], None | Some(InputFormat::Json)) if is_json(json) => {
                 self.read_json(json, envelope)
             }
             ([0, _, _, _, _, indexed @ ..], _) => after_message_indexes(indexed)
-                .and_then(|message| protobuf::decode(message, envelope, &mut self.batch))
+                .and_then(|message| protobuf::decode(message, envelope, &mut self.decoded))
                 .map_err(|cause| cause.within("in schema-registry framing (Avro is not read)")),
             (_, Some(InputFormat::Json)) => self.read_json(payload, envelope),
             (_, Some(InputFormat::Protobuf)) => {
-                protobuf::decode(payload, envelope, &mut self.batch)
+                protobuf::decode(payload, envelope, &mut self.decoded)
             }
             (_, Some(InputFormat::LineProtocol)) => self.read_lines(as_text(payload)?, envelope),
             (_, Some(InputFormat::Table)) => Err(Cause::Schema(
@@ -60,13 +60,13 @@ impl MessageDecoder {
             )),
             (_, None) => self.read_any(payload, envelope),
         }?;
-        Ok(self.batch.observations())
+        Ok(self.decoded.observations())
     }
 
     fn read_any(&mut self, payload: &[u8], envelope: Envelope) -> Result<(), Cause> {
         // The first tag is also a line feed, with which text may start.
         let as_protobuf = (payload.first().filter(|byte| PROTOBUF_TAGS.contains(byte)))
-            .map(|_| protobuf::decode(payload, envelope, &mut self.batch));
+            .map(|_| protobuf::decode(payload, envelope, &mut self.decoded));
         if as_protobuf == Some(Ok(())) {
             return Ok(());
         }
@@ -89,7 +89,7 @@ impl MessageDecoder {
     /// One document, or one a line.
     fn read_json(&mut self, payload: &[u8], envelope: Envelope) -> Result<(), Cause> {
         let text = as_text(payload)?.trim();
-        let whole = self.json.decode(text, envelope, &mut self.batch);
+        let whole = self.json.decode(text, envelope, &mut self.decoded);
         let is_record = |line: &str| line.starts_with('{') && line.ends_with('}');
         if matches!(whole, Err(Cause::Syntax(_)))
             && text.contains('\n')
@@ -97,13 +97,14 @@ impl MessageDecoder {
         {
             return text
                 .lines()
-                .try_for_each(|line| self.json.decode(line, envelope, &mut self.batch));
+                .try_for_each(|line| self.json.decode(line, envelope, &mut self.decoded));
         }
         whole
     }
 
     fn read_lines(&mut self, text: &str, envelope: Envelope) -> Result<(), Cause> {
-        text.lines().try_for_each(|line| self.line_protocol.decode(line, envelope, &mut self.batch))
+        text.lines()
+            .try_for_each(|line| self.line_protocol.decode(line, envelope, &mut self.decoded))
     }
 }
 

@@ -21,7 +21,6 @@ mod stamp;
 mod table;
 mod text;
 
-use decoded as batch;
 pub use encoder::Encoder;
 pub use error::{Cause, ReadError, Reject};
 pub use message::MessageDecoder;

@@ -4,7 +4,7 @@ use prost::Message;
 use prost_types::value::Kind;
 use prost_types::{Struct, Timestamp};
 
-use super::batch::{Batch, Covariates, Envelope, add_covariate};
+use super::decoded::{Covariates, Decoded, Envelope, add_covariate};
 use super::{Cause, TimeUnit, stamp};
 use crate::forecaster::{Event, Prediction};
 use crate::series::{Observation, Time};
@@ -14,7 +14,7 @@ mod wire {
     include!(concat!(env!("OUT_DIR"), "/driftcast.v1.rs"));
 }
 
-pub(super) fn decode(bytes: &[u8], envelope: Envelope, out: &mut Batch) -> Result<(), Cause> {
+pub(super) fn decode(bytes: &[u8], envelope: Envelope, out: &mut Decoded) -> Result<(), Cause> {
     let message = wire::Observation::decode(bytes)
         .map_err(|error| Cause::Syntax(format!("it is not a protobuf Observation ({error})")))?;
     let time = match message.at {
