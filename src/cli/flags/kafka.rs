@@ -3,8 +3,7 @@
 use clap::Args;
 use serde::Serialize;
 
-use super::Flags;
-use crate::config::Assignment;
+use crate::config::{Assignment, Flags};
 
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Kafka")]

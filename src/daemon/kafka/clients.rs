@@ -1,6 +1,7 @@
 //! Makes librdkafka's clients: the daemon's defaults, then the user's properties, then the
 //! properties on which the guarantees rest. All that librdkafka says is logged here, less secrets.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::env;
 use std::mem::discriminant;
@@ -9,10 +10,10 @@ use std::time::{Duration, Instant};
 
 use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
 use rdkafka::consumer::{BaseConsumer, ConsumerContext};
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::message::BorrowedMessage;
 use rdkafka::{ClientConfig, ClientContext};
 
-use super::polling;
 use crate::config::{DaemonSettings, Topics};
 use crate::daemon::Failure;
 use crate::monitor::{Monitor, Signal};
@@ -21,6 +22,14 @@ use crate::monitor::{Monitor, Signal};
 pub(super) const REQUEST: Duration = Duration::from_secs(10);
 /// Several clients meet the same outage, again and again. Each kind of error is told once in this.
 const REPEAT: Duration = Duration::from_secs(10);
+/// Ends a turn even if a client talks faster than it can be logged.
+const MAX_LOGS: usize = 100_000;
+
+thread_local! {
+    /// A client queues its logs ahead of its errors, with no bound, and an outage adds dozens a
+    /// second. A poll serves one of them, and but for this looks like a poll that found nothing.
+    static HAS_LOGGED: Cell<bool> = const { Cell::new(false) };
+}
 
 const COMMON: [(&str, &str); 3] = [
     ("client.id", "driftcast"),
@@ -29,7 +38,7 @@ const COMMON: [(&str, &str); 3] = [
 ];
 
 /// A consumer that is told its partitions, and joins no group.
-pub(super) type Reader = BaseConsumer<Clients>;
+pub(super) type Fetcher = BaseConsumer<Clients>;
 
 #[derive(Clone)]
 pub(super) struct Clients(Arc<Shared>);
@@ -92,7 +101,7 @@ impl Clients {
     }
 
     /// It fetches a bounded amount ahead, and says when it has reached the end.
-    pub(super) fn reader_config(&self, fetch_wait_millis: &str) -> ClientConfig {
+    pub(super) fn fetcher_config(&self, fetch_wait_millis: &str) -> ClientConfig {
         let mut config = self.consumer_config(&[
             ("fetch.wait.max.ms", fetch_wait_millis),
             ("queued.max.messages.kbytes", "8192"),
@@ -103,8 +112,8 @@ impl Clients {
     }
 
     /// A reader of one of the daemon's own topics.
-    pub(super) fn own_reader(&self, fetch_wait_millis: &str) -> Result<Reader, Failure> {
-        let mut config = self.reader_config(fetch_wait_millis);
+    pub(super) fn own_fetcher(&self, fetch_wait_millis: &str) -> Result<Fetcher, Failure> {
+        let mut config = self.fetcher_config(fetch_wait_millis);
         config.set("isolation.level", "read_committed").set("auto.offset.reset", "earliest");
         self.create(&config, self.clone())
     }
@@ -127,7 +136,7 @@ impl Clients {
     pub(super) fn check(&self) -> Result<(), Failure> {
         let mut config = self.config(&[]);
         config.remove("bootstrap.servers");
-        self.create::<_, Reader>(&config, self.clone()).map(drop)
+        self.create::<_, Fetcher>(&config, self.clone()).map(drop)
     }
 
     fn redact(&self, text: &str) -> String {
@@ -139,7 +148,7 @@ impl ConsumerContext for Clients {}
 
 impl ClientContext for Clients {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        polling::note_remark();
+        HAS_LOGGED.set(true);
         // A failure also comes as an error. And every client gets the properties of both kinds.
         let is_noise = matches!(facility, "FAIL" | "ERROR" | "CONFWARN");
         if level as i32 <= RDKafkaLogLevel::Warning as i32 && !is_noise {
@@ -150,13 +159,39 @@ impl ClientContext for Clients {
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        polling::note_remark();
+        HAS_LOGGED.set(true);
         let code = error.rdkafka_error_code().unwrap_or(RDKafkaErrorCode::Unknown);
         let mut told = lock(&self.told);
         let is_repeat = told.get(&discriminant(&code)).is_some_and(|at| at.elapsed() < REPEAT);
         if code != RDKafkaErrorCode::PartitionEOF && !is_repeat {
             told.insert(discriminant(&code), Instant::now());
             self.monitor.report(Signal::BrokerError { error: &self.redact(reason) });
+        }
+    }
+}
+
+/// The next message or error, past any logs.
+pub(super) fn next_message<C: ConsumerContext>(
+    consumer: &BaseConsumer<C>,
+    mut wait: Duration,
+) -> Option<KafkaResult<BorrowedMessage<'_>>> {
+    for _ in 0..MAX_LOGS {
+        HAS_LOGGED.set(false);
+        let polled = consumer.poll(std::mem::take(&mut wait));
+        if polled.is_some() || !HAS_LOGGED.get() {
+            return polled;
+        }
+    }
+    None
+}
+
+/// Serves the logs and errors of a client that expects nothing else.
+pub(super) fn drain_logs<T>(poll: impl Fn(Duration) -> T) {
+    for _ in 0..MAX_LOGS {
+        HAS_LOGGED.set(false);
+        poll(Duration::ZERO);
+        if !HAS_LOGGED.get() {
+            return;
         }
     }
 }

@@ -14,8 +14,7 @@ use rdkafka::error::{KafkaError, KafkaResult};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
 
-use super::clients::{Clients, REQUEST, lock};
-use super::polling;
+use super::clients::{Clients, REQUEST, lock, next_message};
 use super::probe::offsets;
 use super::trouble::{Doing, Trouble};
 use crate::daemon::Failure;
@@ -58,7 +57,7 @@ impl Group {
         let Listener { clients, changes, .. } = &**self.0.context();
         let task =
             format_args!("read `{}` as group `{}`", clients.topics.input, clients.settings.group);
-        while let Some(Err(error)) = polling::next(&self.0, Duration::ZERO) {
+        while let Some(Err(error)) = next_message(&self.0, Duration::ZERO) {
             Trouble::new(task, &error).unless_passing()?;
         }
         if let Some((code, reason)) = self.0.client().fatal_error() {

@@ -7,8 +7,7 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 
-use super::clients::{Clients, Reader};
-use super::polling;
+use super::clients::{Clients, Fetcher, drain_logs, next_message};
 use super::probe::offsets;
 use super::trouble::{Doing, Trouble};
 use crate::daemon::Failure;
@@ -25,13 +24,13 @@ pub(super) enum Polled<'a> {
 }
 
 pub(super) struct Input {
-    reader: Reader,
+    reader: Fetcher,
     topic: String,
 }
 
 impl Input {
     pub(super) fn new(clients: &Clients) -> Result<Self, Failure> {
-        let mut config = clients.reader_config("100");
+        let mut config = clients.fetcher_config("100");
         // Any other choice would skip deleted input without a word.
         config.set("auto.offset.reset", "error");
         let reader = clients.create(&config, clients.clone())?;
@@ -55,12 +54,12 @@ impl Input {
     }
 
     /// Lets the client log its errors, while it reads no partition.
-    pub(super) fn tend(&self) {
-        polling::drain(|wait| self.reader.poll(wait));
+    pub(super) fn drain_logs(&self) {
+        drain_logs(|wait| self.reader.poll(wait));
     }
 
     pub(super) fn poll(&self, wait: Duration) -> Result<Polled<'_>, Trouble> {
-        Ok(match polling::next(&self.reader, wait) {
+        Ok(match next_message(&self.reader, wait) {
             None => Polled::Nothing,
             Some(Ok(message)) => Polled::Message(message),
             Some(Err(KafkaError::PartitionEOF(partition))) => Polled::End(partition),

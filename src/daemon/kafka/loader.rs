@@ -6,8 +6,7 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::KafkaError;
 use rdkafka::{Message, Offset};
 
-use super::clients::{Clients, REQUEST, Reader};
-use super::polling;
+use super::clients::{Clients, Fetcher, REQUEST, drain_logs};
 use super::probe::{Probe, offsets};
 use super::state::{Compacted, stream_key};
 use super::trouble::{Doing, Trouble};
@@ -17,7 +16,7 @@ use crate::daemon::Failure;
 const TURN: Duration = Duration::from_millis(20);
 
 pub(super) struct Loader {
-    reader: Reader,
+    reader: Fetcher,
     topic: String,
     /// The partition being read, and its records so far.
     loading: Option<(i32, Compacted)>,
@@ -26,7 +25,7 @@ pub(super) struct Loader {
 impl Loader {
     pub(super) fn new(clients: &Clients) -> Result<Self, Failure> {
         let topic = clients.topics.state.clone();
-        Ok(Self { reader: clients.own_reader("10")?, topic, loading: None })
+        Ok(Self { reader: clients.own_fetcher("10")?, topic, loading: None })
     }
 
     pub(super) fn partition(&self) -> Option<i32> {
@@ -48,15 +47,15 @@ impl Loader {
     /// Reads on for one turn, and gives the partition's records once it has them all.
     pub(super) fn advance(&mut self) -> Result<Option<(i32, Compacted)>, Trouble> {
         if self.loading.is_none() {
-            self.tend();
+            self.drain_logs();
             return Ok(None);
         }
         Ok(if self.read(None)? { self.finish() } else { None })
     }
 
     /// Lets the client log its errors, while it loads nothing.
-    pub(super) fn tend(&self) {
-        polling::drain(|wait| self.reader.poll(wait));
+    pub(super) fn drain_logs(&self) {
+        drain_logs(|wait| self.reader.poll(wait));
     }
 
     /// The records from an offset up to a stream's snapshot.

@@ -11,7 +11,6 @@ mod intake;
 mod loader;
 mod outbox;
 mod partition;
-mod polling;
 mod probe;
 mod session;
 mod skipped;
@@ -23,9 +22,8 @@ mod weather;
 mod writer;
 
 use std::sync::Arc;
-use std::thread;
 
-use super::{Failure, Stop};
+use super::{Failure, Stop, task};
 use crate::config::Settings;
 use crate::monitor::Monitor;
 use clients::Clients;
@@ -33,16 +31,20 @@ use probe::Probe;
 use session::Session;
 use watch::Watch;
 
-/// The session has a thread of its own, so that this one can report on it, and can stop, while it
-/// waits for a broker.
-pub(super) fn run(settings: Settings, monitor: &Monitor, stop: &Stop) -> Result<(), Failure> {
-    let clients = Clients::new(&settings.daemon, monitor);
-    let probe = Arc::new(Probe::new(&clients)?);
-    let watch = Watch::new(&clients, Arc::clone(&probe));
-    let (status, requested) = (watch.status(), stop.clone());
+/// librdkafka's transactions block, so the session has a thread of its own. This task reports on
+/// it, and can stop, while it waits for a broker.
+pub(super) async fn run(settings: Settings, monitor: Monitor, stop: Stop) -> Result<(), Failure> {
+    let clients = Clients::new(&settings.daemon, &monitor);
+    let (probe, status) = (Arc::new(Probe::new(&clients)?), Arc::default());
+    let watch =
+        Watch { clients: clients.clone(), probe: probe.clone(), status: Arc::clone(&status) };
+    let requested = stop.clone();
     let work = move || Session::open(&settings, clients, probe, status)?.run(&requested);
-    let worker = thread::Builder::new().name("worker".into()).spawn(work);
-    watch.until_finished(worker.map_err(Failure::other)?, stop)
+    tokio::select! {
+        result = task::blocking(work) => result,
+        result = watch.probe_brokers() => result,
+        () = watch.report_health(&stop) => Ok(()),
+    }
 }
 
 /// Has librdkafka judge the properties, without connecting.

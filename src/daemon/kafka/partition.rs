@@ -21,7 +21,7 @@ pub(super) struct Partition {
     /// Every stream that has a snapshot.
     pub(super) places: HashMap<CompactString, Place>,
     /// Some of those are not in memory.
-    pub(super) has_dormant: bool,
+    pub(super) has_evicted: bool,
     /// While reading waits for weather, the next observation and its record's timestamp.
     pub(super) held: Option<(Observation, Option<i64>)>,
 }
@@ -33,7 +33,7 @@ impl Partition {
             progress,
             began: (progress.replay_from, Instant::now()),
             places: HashMap::default(),
-            has_dormant: false,
+            has_evicted: false,
             held: None,
         }
     }

@@ -6,12 +6,11 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::clients::{Clients, REQUEST, Reader};
-use super::polling;
+use super::clients::{Clients, Fetcher, REQUEST, drain_logs};
 use super::trouble::{Doing, Trouble};
 use crate::daemon::Failure;
 
-pub(super) struct Probe(Reader);
+pub(super) struct Probe(Fetcher);
 
 impl Probe {
     pub(super) fn new(clients: &Clients) -> Result<Self, Failure> {
@@ -59,8 +58,8 @@ impl Probe {
     }
 
     /// Lets the client log its errors.
-    pub(super) fn tend(&self) {
-        polling::drain(|wait| self.0.poll(wait));
+    pub(super) fn drain_logs(&self) {
+        drain_logs(|wait| self.0.poll(wait));
     }
 }
 

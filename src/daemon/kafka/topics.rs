@@ -6,7 +6,7 @@ use rdkafka::admin::{
     AdminClient, AdminOptions, ConfigResource, NewTopic, ResourceSpecifier, TopicReplication,
 };
 use rdkafka::error::RDKafkaErrorCode;
-use tokio::runtime::Runtime;
+use tokio::runtime::Handle;
 
 use super::clients::{Clients, REQUEST};
 use super::probe::Probe;
@@ -34,7 +34,7 @@ const WEATHER: Configs = &[
 
 /// What the brokers' topics allow.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Layout {
+pub(super) struct TopicLimits {
     pub(super) input_partitions: usize,
     /// The largest message that every topic takes.
     pub(super) message_bytes: usize,
@@ -45,29 +45,23 @@ pub(super) fn prepare(
     clients: &Clients,
     probe: &Probe,
     has_weather: bool,
-) -> Result<Layout, Trouble> {
+) -> Result<TopicLimits, Trouble> {
     let input = &clients.topics.input;
     let input_partitions = probe.partitions(input, REQUEST)?.ok_or_else(|| {
         Trouble::Passing(format!("the input topic `{input}` does not exist; waiting for it"))
     })?;
-    Admin::new(clients, probe)?.prepare(input_partitions, has_weather)
+    let client = clients.create(&clients.config(&[]), clients.clone())?;
+    Admin { clients, probe, client }.prepare(input_partitions, has_weather)
 }
 
 struct Admin<'a> {
     clients: &'a Clients,
     probe: &'a Probe,
     client: AdminClient<Clients>,
-    runtime: Runtime,
 }
 
-impl<'a> Admin<'a> {
-    fn new(clients: &'a Clients, probe: &'a Probe) -> Result<Self, Failure> {
-        let client = clients.create(&clients.config(&[]), clients.clone())?;
-        let runtime = tokio::runtime::Builder::new_current_thread().build();
-        Ok(Self { clients, probe, client, runtime: runtime.map_err(Failure::other)? })
-    }
-
-    fn prepare(&self, input_partitions: usize, has_weather: bool) -> Result<Layout, Trouble> {
+impl Admin<'_> {
+    fn prepare(&self, input_partitions: usize, has_weather: bool) -> Result<TopicLimits, Trouble> {
         let Topics { output, state, events, dead_letters, weather, .. } = &self.clients.topics;
         let mut owned: Vec<Owned> = vec![
             (state, input_partitions, STATE),
@@ -93,7 +87,7 @@ impl<'a> Admin<'a> {
             }
         }
         let chosen = self.clients.property("message.max.bytes").and_then(|it| it.parse().ok());
-        Ok(Layout { input_partitions, message_bytes: chosen.unwrap_or(limit) })
+        Ok(TopicLimits { input_partitions, message_bytes: chosen.unwrap_or(limit) })
     }
 
     fn create_missing(&self, owned: &[Owned]) -> Result<(), Trouble> {
@@ -110,7 +104,7 @@ impl<'a> Admin<'a> {
         }
         let task = |topic: &str| format!("create the topic `{topic}`");
         let options = AdminOptions::new().request_timeout(Some(REQUEST));
-        match self.runtime.block_on(self.client.create_topics(&missing, &options)) {
+        match Handle::current().block_on(self.client.create_topics(&missing, &options)) {
             Ok(results) => results.into_iter().try_for_each(|result| match result {
                 Ok(topic) => {
                     tracing::info!("created the topic `{topic}`");
@@ -132,7 +126,7 @@ impl<'a> Admin<'a> {
     fn describe<'t>(&self, topics: impl Iterator<Item = &'t str>) -> Vec<Option<ConfigResource>> {
         let topics: Vec<_> = topics.map(ResourceSpecifier::Topic).collect();
         let options = AdminOptions::new().request_timeout(Some(DESCRIBE));
-        let described = self.runtime.block_on(self.client.describe_configs(&topics, &options));
+        let described = Handle::current().block_on(self.client.describe_configs(&topics, &options));
         described.unwrap_or_default().into_iter().map(Result::ok).collect()
     }
 }

@@ -86,7 +86,7 @@ impl<T> Doing<T> for KafkaResult<T> {
 }
 
 /// Tries until it works or is hopeless, and reports each new obstacle.
-pub(super) fn persist<T>(
+pub(super) fn retry<T>(
     monitor: &Monitor,
     mut attempt: impl FnMut() -> Result<T, Trouble>,
 ) -> Result<T, Failure> {

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
-use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
+
+use tokio::time::sleep;
 
 use super::clients::{Clients, lock};
 use super::probe::Probe;
-use crate::daemon::{Failure, Stop};
+use crate::daemon::{Failure, Stop, task};
 use crate::monitor::{Health, Signal};
 
 const TICK: Duration = Duration::from_millis(20);
@@ -17,7 +18,7 @@ const SLOW: Duration = Duration::from_secs(3);
 /// A stop takes at most this long, which is within the 30 seconds that Kubernetes allows.
 const MAX_DRAIN: Duration = Duration::from_secs(25);
 
-/// What the session says of itself.
+/// What the session and the watch tell each other.
 #[derive(Default)]
 pub(super) struct Status {
     pub(super) health: Health,
@@ -26,84 +27,69 @@ pub(super) struct Status {
     pub(super) committing_since: Option<Instant>,
     /// For each of its partitions, the first offset not yet answered.
     pub(super) positions: Vec<(i32, i64)>,
+    is_unreachable: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Watch {
-    clients: Clients,
-    probe: Arc<Probe>,
-    status: Arc<Mutex<Status>>,
-    /// The partitions whose lag is on show.
-    shown: Vec<i32>,
-    is_reachable: bool,
+    pub(super) clients: Clients,
+    pub(super) probe: Arc<Probe>,
+    pub(super) status: Arc<Mutex<Status>>,
 }
 
 impl Watch {
-    pub(super) fn new(clients: &Clients, probe: Arc<Probe>) -> Self {
-        let (status, shown) = Default::default();
-        Self { clients: clients.clone(), probe, status, shown, is_reachable: true }
-    }
-
-    pub(super) fn status(&self) -> Arc<Mutex<Status>> {
-        Arc::clone(&self.status)
-    }
-
-    pub(super) fn until_finished(
-        mut self,
-        worker: JoinHandle<Result<(), Failure>>,
-        stop: &Stop,
-    ) -> Result<(), Failure> {
-        let (mut probed, mut stopped) = (Instant::now(), None);
-        while !worker.is_finished() {
-            if stop.is_requested() {
-                self.clients.monitor.set_health(Health::Draining);
-                if !lock(&self.status).has_joined {
-                    return Ok(());
-                }
-                if !self.is_reachable
-                    || stopped.get_or_insert_with(Instant::now).elapsed() > MAX_DRAIN
-                {
-                    tracing::warn!("stopping now; input that is not committed will be read again");
-                    return Ok(());
-                }
-            } else {
-                self.clients.monitor.set_health(self.health());
-            }
-            if probed.elapsed() >= PROBE_EVERY {
-                self.is_reachable = self.ask_brokers();
-                self.probe.tend();
-                probed = Instant::now();
-            } else {
-                thread::park_timeout(TICK);
-            }
+    /// Ends when a stop has been asked for, and the session is not worth waiting for.
+    pub(super) async fn report_health(&self, stop: &Stop) {
+        while !stop.is_requested() {
+            self.clients.monitor.set_health(self.health());
+            sleep(TICK).await;
         }
-        worker.join().unwrap_or_else(|_| Err(Failure::other("the worker panicked")))
+        self.clients.monitor.set_health(Health::Draining);
+        let stopped = Instant::now();
+        while lock(&self.status).has_joined {
+            if lock(&self.status).is_unreachable || stopped.elapsed() > MAX_DRAIN {
+                return tracing::warn!(
+                    "stopping now; input that is not committed will be read again"
+                );
+            }
+            sleep(TICK).await;
+        }
+    }
+
+    pub(super) async fn probe_brokers(&self) -> Result<(), Failure> {
+        let mut shown = BTreeMap::new();
+        loop {
+            sleep(PROBE_EVERY).await;
+            let watch = self.clone();
+            shown = task::blocking(move || Ok(watch.update_lags(&shown))).await?;
+        }
     }
 
     fn health(&self) -> Health {
         let status = lock(&self.status);
         let is_slow = status.committing_since.is_some_and(|since| since.elapsed() > SLOW);
-        if is_slow || !self.is_reachable { Health::Unavailable } else { status.health }
+        if is_slow || status.is_unreachable { Health::Unavailable } else { status.health }
     }
 
-    /// Updates the lags. False if the brokers do not answer.
-    fn ask_brokers(&mut self) -> bool {
+    /// Takes and gives the positions whose lag is on show, and notes whether the brokers answer.
+    fn update_lags(&self, shown: &BTreeMap<i32, i64>) -> BTreeMap<i32, i64> {
         let topic = &self.clients.topics.input;
         let report = |partition, lag| {
             self.clients.monitor.report(Signal::ConsumerLag { topic, partition, lag })
         };
         let positions: BTreeMap<_, _> = lock(&self.status).positions.iter().copied().collect();
-        let gone = self.shown.iter().filter(|partition| !positions.contains_key(partition));
+        let gone = shown.keys().filter(|partition| !positions.contains_key(partition));
         gone.for_each(|&partition| report(partition, None));
-        self.shown = positions.keys().copied().collect();
-        if positions.is_empty() {
-            return self.probe.partitions(topic, SLOW).is_ok();
-        }
-        let Ok(ends) = self.probe.ends(topic, positions.keys().copied(), SLOW) else {
-            return false;
+        let ends = if positions.is_empty() {
+            self.probe.partitions(topic, SLOW).ok().map(|_| Vec::new())
+        } else {
+            self.probe.ends(topic, positions.keys().copied(), SLOW).ok()
         };
-        for (partition, end) in ends {
+        lock(&self.status).is_unreachable = ends.is_none();
+        for (partition, end) in ends.into_iter().flatten() {
             report(partition, positions.get(&partition).map(|next| (end - next).max(0) as u64));
         }
-        true
+        self.probe.drain_logs();
+        positions
     }
 }

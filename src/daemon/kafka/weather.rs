@@ -12,11 +12,10 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::KafkaError;
 use rdkafka::{Message, Offset};
 
-use super::clients::{Clients, Reader};
+use super::clients::{Clients, Fetcher, next_message};
 use super::intake::Original;
 use super::outbox::{Outbox, Target};
 use super::partition::{Partition, Partitions};
-use super::polling;
 use super::probe::offsets;
 use super::trouble::Trouble;
 use crate::daemon::Failure;
@@ -30,7 +29,7 @@ const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_PER_TURN: usize = 4096;
 
 pub(super) struct Relay {
-    reader: Reader,
+    reader: Fetcher,
     topic: String,
     has_caught_up: bool,
     /// For each weather stream that the settings name, when it was last heard of, and the
@@ -42,7 +41,7 @@ pub(super) struct Relay {
 
 impl Relay {
     pub(super) fn new(clients: &Clients, input_partitions: usize) -> Result<Self, Failure> {
-        let (reader, topic) = (clients.own_reader("100")?, clients.topics.weather.clone());
+        let (reader, topic) = (clients.own_fetcher("100")?, clients.topics.weather.clone());
         reader.assign(&offsets(&topic, [(0, Offset::Beginning)])).map_err(Failure::other)?;
         let carriers = (input_partitions == 1).then_some(0).into_iter().collect();
         Ok(Self { reader, topic, has_caught_up: false, heard: HashMap::new(), carriers })
@@ -76,7 +75,7 @@ impl Relay {
     /// Gives the engine what has come in on the weather topic.
     pub(super) fn receive(&mut self, engine: &mut Engine, own: &Partitions) -> Result<(), Trouble> {
         for _ in 0..MAX_PER_TURN {
-            let polled = polling::next(&self.reader, Duration::ZERO);
+            let polled = next_message(&self.reader, Duration::ZERO);
             match polled.map(|polled| polled.map(|record| record.payload().map(open))) {
                 None => break,
                 Some(Ok(Some(Ok((weather, source))))) => {

@@ -14,11 +14,10 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
 use rdkafka::{ClientContext, Message, TopicPartitionList};
 
-use super::clients::{Clients, lock};
+use super::clients::{Clients, drain_logs, lock};
 use super::group::Group;
 use super::outbox::{Outbox, Stage};
-use super::polling;
-use super::topics::Layout;
+use super::topics::TopicLimits;
 use super::trouble::{Doing, Trouble};
 use crate::config::Delivery;
 use crate::daemon::Failure;
@@ -46,22 +45,22 @@ struct Receipts {
 }
 
 impl Writer {
-    pub(super) fn connect(clients: &Clients, layout: Layout) -> Result<Self, Trouble> {
+    pub(super) fn connect(clients: &Clients, limits: TopicLimits) -> Result<Self, Trouble> {
         let task = "start transactions (a broker without them needs `--delivery at-least-once`)";
-        Self::open(clients, layout, task)
+        Self::open(clients, limits, task)
     }
 
     /// The broker is known to have transactions by now, so an error does not suggest doing without.
-    pub(super) fn reconnect(clients: &Clients, layout: Layout) -> Result<Self, Trouble> {
-        Self::open(clients, layout, "resume transactions")
+    pub(super) fn reconnect(clients: &Clients, limits: TopicLimits) -> Result<Self, Trouble> {
+        Self::open(clients, limits, "resume transactions")
     }
 
-    fn open(clients: &Clients, layout: Layout, task: &str) -> Result<Self, Trouble> {
+    fn open(clients: &Clients, limits: TopicLimits, task: &str) -> Result<Self, Trouble> {
         let settings = &clients.settings;
         let is_transactional = settings.kafka.delivery == Delivery::ExactlyOnce;
         let chosen = clients.property("transaction.timeout.ms").and_then(|it| it.parse().ok());
         let timeout = Duration::from_millis(chosen.unwrap_or(TIMEOUT_MILLIS));
-        let (millis, bytes) = (timeout.as_millis().to_string(), layout.message_bytes.to_string());
+        let (millis, bytes) = (timeout.as_millis().to_string(), limits.message_bytes.to_string());
         let mut defaults = vec![
             ("partitioner", "murmur2_random"),
             ("linger.ms", "1"),
@@ -107,8 +106,8 @@ impl Writer {
     }
 
     /// Lets an idle client log its errors.
-    pub(super) fn tend(&self) {
-        polling::drain(|wait| self.producer.poll(wait));
+    pub(super) fn drain_logs(&self) {
+        drain_logs(|wait| self.producer.poll(wait));
     }
 
     fn write(

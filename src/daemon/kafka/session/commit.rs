@@ -43,7 +43,7 @@ impl Session {
     fn commit(&mut self, Swept { snapshots, evicted }: Swept) -> Result<(), Trouble> {
         let began = Instant::now();
         for (shard, _) in evicted {
-            self.partitions.entry(shard as i32).and_modify(|it| it.has_dormant = true);
+            self.partitions.entry(shard as i32).and_modify(|it| it.has_evicted = true);
         }
         let (mut saved, mut bytes) = (Vec::new(), 0);
         for (shard, name, stored) in snapshots {

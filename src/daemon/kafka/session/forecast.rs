@@ -19,7 +19,7 @@ impl Session {
     pub(super) fn forecast(&mut self, wait: Duration) -> Result<(), Trouble> {
         let is_out_of_range = self.fill(wait)?;
         if !self.intake.batch.is_empty() {
-            self.revive()?;
+            self.restore_evicted()?;
             self.engine.process(&self.intake.batch);
             self.post_results();
         }
@@ -95,7 +95,7 @@ impl Session {
             if !is_silent {
                 self.oldest_read.get_or_insert_with(Instant::now);
             }
-            if key.is_none() && self.layout.input_partitions > 1 && !self.has_warned_of_keys {
+            if key.is_none() && self.limits.input_partitions > 1 && !self.has_warned_of_keys {
                 self.has_warned_of_keys = true;
                 tracing::warn!(
                     "some messages have no key. Key them by stream: one that is spread over \

@@ -40,7 +40,7 @@ impl Session {
     }
 
     fn begin_loading(&mut self, number: i32) -> Result<(), Trouble> {
-        if number as usize >= self.layout.input_partitions {
+        if number as usize >= self.limits.input_partitions {
             check_state_partitions(&self.clients, &self.probe, number as usize + 1)?;
         }
         if self.loader.begin(number, &self.probe)? {
@@ -76,7 +76,7 @@ impl Session {
         });
         self.engine.grow_to(number as usize + 1);
         for name in records.streams() {
-            partition.has_dormant |= self.engine.is_full();
+            partition.has_evicted |= self.engine.is_full();
             let place = restore(&mut self.engine, topics, number, &name, &mut records)?;
             partition.places.insert(name, place);
         }
@@ -120,8 +120,8 @@ impl Session {
     }
 
     /// Restores the evicted streams that the batch is about to need.
-    pub(super) fn revive(&mut self) -> Result<(), Trouble> {
-        if !self.partitions.values().any(|partition| partition.has_dormant) {
+    pub(super) fn restore_evicted(&mut self) -> Result<(), Trouble> {
+        if !self.partitions.values().any(|partition| partition.has_evicted) {
             return Ok(());
         }
         for entry in self.intake.batch.entries() {
@@ -130,8 +130,10 @@ impl Session {
                 continue;
             }
             if let Some(place) = self.partitions.get(&number).and_then(|it| it.places.get(name)) {
-                let reviver = self.reviver.take().map_or_else(|| Loader::new(&self.clients), Ok)?;
-                let mut records = self.reviver.insert(reviver).fetch(number, place.from, name)?;
+                let evicted_loader =
+                    self.evicted_loader.take().map_or_else(|| Loader::new(&self.clients), Ok)?;
+                let mut records =
+                    self.evicted_loader.insert(evicted_loader).fetch(number, place.from, name)?;
                 restore(&mut self.engine, &self.clients.topics, number, name, &mut records)?;
             }
         }

@@ -1,19 +1,6 @@
-//! The `[kafka]` settings, and the names of the topics.
+//! The names of the topics, and the checks of the Kafka settings.
 
-use std::collections::BTreeMap;
-use std::fmt;
-
-use serde::{Deserialize, Serialize, Serializer};
-
-use super::{ConfigError, DaemonSettings};
-use crate::series::Interval;
-
-/// What stands in for a secret.
-const HIDDEN: &str = "(hidden)";
-
-/// A property holds a secret if its name contains one of these.
-const SECRET_MARKS: [&str; 8] =
-    ["pass", "secret", "token", "credential", "key.pem", "_key", "jaas", "oauthbearer.config"];
+use crate::config::{ConfigError, DaemonSettings};
 
 /// Properties on which the guarantees rest, and what to set in their place.
 const RESERVED: [(&str, &str); 10] = [
@@ -28,85 +15,6 @@ const RESERVED: [(&str, &str); 10] = [
     ("enable.partition.eof", "restoring state relies on it"),
     ("delivery.report.only.error", "saving state relies on every report"),
 ];
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct KafkaSettings {
-    pub delivery: Delivery,
-    /// How long output gathers before it is committed.
-    pub commit_interval: Interval,
-    pub state_topic: Option<String>,
-    pub events_topic: Option<String>,
-    pub dead_letter_topic: Option<String>,
-    pub weather_topic: Option<String>,
-    /// For the topics that the daemon creates. Unset, the broker's default.
-    pub replication_factor: Option<u16>,
-    pub properties: Properties,
-}
-
-impl Default for KafkaSettings {
-    fn default() -> Self {
-        Self {
-            delivery: Delivery::default(),
-            commit_interval: Interval::Millis(100),
-            state_topic: None,
-            events_topic: None,
-            dead_letter_topic: None,
-            weather_topic: None,
-            replication_factor: None,
-            properties: Properties::default(),
-        }
-    }
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Delivery {
-    /// Output, snapshots and offsets are one transaction.
-    #[default]
-    ExactlyOnce,
-    /// For brokers without transactions: a crash can repeat predictions.
-    AtLeastOnce,
-}
-
-/// librdkafka's properties. Printing or serialising them hides the secrets.
-#[derive(Clone, Default, PartialEq, Deserialize)]
-pub struct Properties(BTreeMap<String, String>);
-
-impl Properties {
-    /// Every property, secrets included.
-    #[cfg(feature = "kafka")]
-    pub fn exposed(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
-    }
-
-    /// A text of librdkafka's, without any secret that it quotes.
-    #[cfg(feature = "kafka")]
-    pub fn redact(&self, text: &str) -> String {
-        let secrets = self.exposed().filter(|(name, value)| is_secret(name) && !value.is_empty());
-        secrets.fold(text.to_owned(), |text, (_, secret)| text.replace(secret, HIDDEN))
-    }
-
-    fn shown(&self) -> impl Iterator<Item = (&String, &str)> {
-        self.0.iter().map(|(name, value)| (name, if is_secret(name) { HIDDEN } else { value }))
-    }
-}
-
-fn is_secret(property: &str) -> bool {
-    SECRET_MARKS.iter().any(|mark| property.contains(mark))
-}
-
-impl Serialize for Properties {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.shown())
-    }
-}
-
-impl fmt::Debug for Properties {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_map().entries(self.shown()).finish()
-    }
-}
 
 /// The topics, as they apply.
 #[derive(Debug, Clone)]
@@ -135,7 +43,7 @@ impl DaemonSettings {
         }
     }
 
-    pub(super) fn validate_kafka(&self) -> Result<(), ConfigError> {
+    pub(in crate::config) fn validate_kafka(&self) -> Result<(), ConfigError> {
         let names = [("brokers", &self.brokers), ("instance_id", &self.instance_id)]
             .map(|(key, name)| (key, name.as_deref()));
         for (key, name) in names.into_iter().chain([("group", Some(self.group.as_str()))]) {
