@@ -6,6 +6,7 @@ mod feature;
 mod frame;
 pub mod math;
 mod recency;
+mod table;
 mod triangles;
 
 use std::fmt::{Debug, Display};
@@ -16,6 +17,7 @@ pub use examples::{Examples, Loss};
 pub use feature::{Feature, MAX_REACH, View};
 pub use frame::{Case, Frame, MAX_FEATURES, number, signed};
 pub use recency::Recency;
+pub use table::{DirectStructure, Input, InputKind, Table};
 pub use triangles::Membership;
 
 use crate::record::{Record, RecordError};
@@ -50,6 +52,35 @@ pub trait Algorithm {
     fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError>
     where
         Self: Sized;
+
+    /// About how many rows its tables should have.
+    fn table_rows(&self) -> usize {
+        4000
+    }
+
+    /// Whether, beside the regression, its targets are what that misses, and not the whole change.
+    fn models_residuals(&self) -> bool {
+        true
+    }
+
+    /// Searches a table for a structure, starting from the saved `incumbent` on the same inputs.
+    fn fit_direct(
+        &self,
+        _table: &Table,
+        _incumbent: Option<&Record>,
+        _budget: &mut Budget,
+        _random: &mut Random,
+    ) -> Option<Box<dyn DirectStructure>> {
+        None
+    }
+
+    /// Loads a structure for rows of so many inputs.
+    fn load_direct(_record: &Record, _inputs: usize) -> Result<Box<dyn DirectStructure>, RecordError>
+    where
+        Self: Sized,
+    {
+        Err(RecordError::Invalid("structure"))
+    }
 }
 
 /// What a method asks of its training rows.
