@@ -23,6 +23,7 @@ pub use store::StateDirectory;
 use task::duration;
 
 use crate::config::Settings;
+use crate::forecaster::Forecaster;
 use crate::monitor::Monitor;
 
 /// Forecasts until the input ends or a signal asks for a stop.
@@ -50,6 +51,22 @@ pub fn run(file: Option<PathBuf>, settings: Settings) -> Result<(), Failure> {
     // A task that waits for input, or for a broker, must not hold up the exit.
     runtime.shutdown_background();
     result
+}
+
+/// Visits one stored stream or all, each under the settings that it was stored with. It takes no
+/// lock and changes nothing, so the daemon may be running.
+#[allow(dead_code)]
+pub fn read_stored(
+    settings: &Settings,
+    stream: Option<&str>,
+    mut visit: impl FnMut(&str, Forecaster) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let path = (settings.daemon.state_dir.as_deref())
+        .ok_or_else(|| Failure::usage("there is no stored state to read: give --state-dir DIR"))?;
+    StateDirectory::new(path).stream_files(stream)?.iter().try_for_each(|file| {
+        let (name, forecaster) = StateDirectory::read_as_stored(file)?;
+        visit(&name, forecaster)
+    })
 }
 
 /// Checks the settings that only a transport can judge.

@@ -89,6 +89,30 @@ pub struct DaemonFlags {
     idle_timeout: Option<String>,
 }
 
+/// The flags that say where stored state is, for the commands that only read it.
+#[derive(Args, Serialize)]
+#[command(next_help_heading = "Stored state")]
+#[allow(dead_code)]
+pub struct StoreFlags {
+    /// The directory that `run` checkpoints to; the daemon may be running
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(super) state_dir: Option<String>,
+    #[command(flatten)]
+    #[serde(skip)]
+    kafka: KafkaFlags,
+    #[command(flatten)]
+    #[serde(skip)]
+    kafka_table: KafkaTableFlags,
+}
+
+#[allow(dead_code)]
+impl StoreFlags {
+    pub fn load(&self, general: &GeneralFlags, others: &[&dyn Flags]) -> Result<Settings, Failure> {
+        check_properties(&self.kafka_table)?;
+        general.load(&[others, &[self, &self.kafka, &self.kafka_table]].concat())
+    }
+}
+
 /// Every flag of the daemon.
 #[derive(Args)]
 pub struct AllFlags {
@@ -111,10 +135,13 @@ pub struct AllFlags {
 impl AllFlags {
     pub fn load(&self) -> Result<Settings, Failure> {
         let Self { model, reading, output, daemon, kafka, kafka_table, general } = self;
-        // Checked here because clap's message would quote what may be a password.
-        if !kafka_table.kafka_property.iter().all(|pair| pair.contains('=')) {
-            return Err(Failure::usage("-X takes NAME=VALUE"));
-        }
+        check_properties(kafka_table)?;
         general.load(&[model, reading, output, daemon, kafka, kafka_table])
     }
+}
+
+/// Not left to clap, whose message would quote what may be a password.
+fn check_properties(flags: &KafkaTableFlags) -> Result<(), Failure> {
+    let are_pairs = flags.kafka_property.iter().all(|pair| pair.contains('='));
+    are_pairs.then_some(()).ok_or_else(|| Failure::usage("-X takes NAME=VALUE"))
 }

@@ -1,6 +1,6 @@
 //! What a transport needs whose shards come and go, and whose input can be read again.
 
-use super::Engine;
+use super::{Engine, Stored};
 use crate::series::Observation;
 
 impl Engine {
@@ -11,6 +11,20 @@ impl Engine {
             shard.remove(index, &self.shared);
         }
         shard.urgent.clear();
+    }
+
+    /// Takes a stream's snapshot, after which it counts as saved.
+    #[allow(dead_code)]
+    pub fn save(&mut self, shard: usize, name: &str) -> Option<Stored> {
+        Some(self.shards[shard].streams.get_mut(name)?.save())
+    }
+
+    /// Forgets one stream.
+    #[allow(dead_code)]
+    pub fn remove(&mut self, shard: usize, name: &str) {
+        if let Some(index) = self.shards[shard].streams.get_index_of(name) {
+            self.shards[shard].remove(index, &self.shared);
+        }
     }
 
     /// The position of the earliest message in a shard that no snapshot covers.

@@ -156,7 +156,10 @@ impl Shard {
             _ => false,
         });
         stream.position = entry.position;
-        let unsaved = stream.mark_unsaved(shared.now, entry.position);
+        // A change that is replayed is no news. If it were, frequent restores would put off the
+        // snapshot for ever.
+        let since = if entry.is_silent { stream.last_saved } else { shared.now };
+        let unsaved = stream.mark_unsaved(since, entry.position);
         unsaved.observations = unsaved.observations.saturating_add(1);
         if is_urgent && !std::mem::replace(&mut unsaved.is_urgent, true) {
             self.urgent.push(entry.observation.stream.clone());
@@ -193,6 +196,7 @@ impl Shard {
             waits_for_training: kind.settings.training == Some(Training::Wait),
             job: Job::None,
             last_seen: shared.now,
+            last_saved: 0,
             position: -1,
             restored_through: None,
             progress: shared.setup.skips_seen.then(Box::default),

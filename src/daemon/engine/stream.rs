@@ -17,6 +17,8 @@ pub(super) struct Stream {
     pub(super) job: Job,
     /// When its last message came, in milliseconds since 1970.
     pub(super) last_seen: i64,
+    /// The `last_seen` of its last snapshot; 0 if it has none.
+    pub(super) last_saved: i64,
     /// Where in the input its last message was.
     pub(super) position: i64,
     /// The messages up to here were already in the snapshot that it was restored from.
@@ -66,13 +68,13 @@ impl Stream {
         (Some(entry.position) > self.restored_through).then_some(observation)
     }
 
-    pub(super) fn mark_unsaved(&mut self, now: i64, from: i64) -> &mut Unsaved {
-        self.unsaved.get_or_insert(Unsaved { since: now, from, observations: 0, is_urgent: false })
+    pub(super) fn mark_unsaved(&mut self, since: i64, from: i64) -> &mut Unsaved {
+        self.unsaved.get_or_insert(Unsaved { since, from, observations: 0, is_urgent: false })
     }
 
     /// Takes a snapshot, after which the stream counts as saved.
     pub(super) fn save(&mut self) -> Stored {
-        self.unsaved = None;
+        (self.unsaved, self.last_saved) = (None, self.last_seen);
         Stored {
             forecaster: self.forecaster.snapshot(),
             last_seen: self.last_seen,

@@ -79,6 +79,7 @@ impl Engine {
         let Ok(index) = shard.add(name, Some(forecaster), shared) else { return Ok(()) };
         let stream = &mut shard.streams[index];
         stream.last_seen = stored.last_seen.min(shared.now);
+        stream.last_saved = stream.last_seen;
         match &mut stream.progress {
             Some(progress) => **progress = stored.progress.unwrap_or_default(),
             None => {

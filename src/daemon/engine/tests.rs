@@ -1,4 +1,5 @@
-//! What the binary cannot be made to show: training jobs that block or panic.
+//! What the binary cannot be made to show without a broker, or at all: replayed input, and
+//! training jobs that block or panic.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -7,7 +8,7 @@ use std::time::Duration;
 use super::setup::Runner;
 use super::*;
 use crate::daemon::Stop;
-use crate::forecaster::{DiscardReason, EventKind, Training};
+use crate::forecaster::{DiscardReason, EventKind, Training, TrainingJob};
 use crate::monitor::Monitor;
 use crate::series::{Observation, Time};
 
@@ -64,6 +65,27 @@ fn predictions_flow_while_a_job_is_blocked_and_no_other_window_is_copied() {
     assert!(!events.iter().any(|event| matches!(event, EventKind::Trained { .. })));
     assert_eq!((engine.shared.trainers.running(), engine.shard(0).queue.len()), (1, 2));
     drop(release);
+}
+
+#[test]
+fn a_replay_does_not_put_off_the_snapshot() {
+    let is_due = |minutes_since_snapshot: Option<i64>, is_silent| {
+        let mut engine = engine(Training::Off, Arc::new(TrainingJob::run));
+        if let Some(minutes) = minutes_since_snapshot {
+            feed(&mut engine, 0..12);
+            let (_, _, mut stored) = engine.sweep(Save::All, PATIENCE).snapshots.remove(0);
+            stored.last_seen -= minutes * 60_000;
+            engine.restore(0, "d", stored).unwrap();
+        }
+        let mut batch = engine.new_batch();
+        let observation = Observation::new("d", Time::Clock(12 * 3_600_000), 100.0);
+        *batch.spare() = Entry { observation, shard: 0, position: 1, is_silent };
+        batch.keep();
+        engine.process(&batch);
+        !engine.sweep(Save::Due, PATIENCE).snapshots.is_empty()
+    };
+    assert!(is_due(None, true) && is_due(Some(2), true));
+    assert!(!is_due(Some(0), true) && !is_due(Some(2), false) && !is_due(None, false));
 }
 
 #[test]

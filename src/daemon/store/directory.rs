@@ -13,8 +13,8 @@ use crate::daemon::Failure;
 use crate::forecaster::Forecaster;
 use crate::format::Printable;
 
-pub(super) const STREAM: &str = "stream";
-pub(super) const WEATHER: &str = "weather";
+pub const STREAM: &str = "stream";
+pub const WEATHER: &str = "weather";
 /// The extension of a file that is still being written.
 const PARTIAL: &str = "driftcast-partial";
 const LOCK: &str = "driftcast.lock";
@@ -30,7 +30,7 @@ impl StateDirectory {
     }
 
     /// Creates the directory if need be, and keeps other daemons out while the result lives.
-    pub(super) fn lock(&self) -> Result<File, Failure> {
+    pub fn lock(&self) -> Result<File, Failure> {
         let unusable = |error| Failure::usage(self.describe(error));
         fs::create_dir_all(&self.0).map_err(unusable)?;
         let lock = File::options().create(true).append(true).open(self.0.join(LOCK));
@@ -54,7 +54,7 @@ impl StateDirectory {
         self.0.join(format!("{hint}-{hash}.{extension}"))
     }
 
-    pub(super) fn files(&self, extension: &str) -> Result<Vec<PathBuf>, Failure> {
+    pub fn files(&self, extension: &str) -> Result<Vec<PathBuf>, Failure> {
         let list = || fs::read_dir(&self.0)?.map(|entry| Ok(entry?.path())).collect();
         let listed: io::Result<Vec<PathBuf>> = list();
         let mut files = listed.map_err(|error| Failure::usage(self.describe(error)))?;
@@ -84,7 +84,7 @@ impl StateDirectory {
         })
     }
 
-    pub(super) fn read<T>(
+    pub(in crate::daemon) fn read<T>(
         file: &Path,
         open: impl FnOnce(&[u8]) -> Result<T, StateError>,
     ) -> Result<T, Failure> {

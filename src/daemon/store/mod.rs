@@ -1,7 +1,7 @@
 //! State that outlives the process: its stored form, and the directory that holds it.
 
 mod checkpoints;
-mod directory;
+pub(super) mod directory;
 pub(super) mod envelope;
 
 pub(super) use checkpoints::Checkpoints;
