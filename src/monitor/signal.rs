@@ -28,6 +28,13 @@ pub enum Signal<'a> {
     Evicted {
         stream: &'a str,
     },
+    /// The bytes that the streams will come to take, and that they may.
+    StreamMemory {
+        reserved: usize,
+        budget: usize,
+    },
+    /// A prediction was published again.
+    Revised,
     /// The time from reading an observation to handing on its prediction.
     Latency(Duration),
     TrainingQueue {
@@ -60,6 +67,13 @@ pub enum Signal<'a> {
         from: i64,
         to: i64,
     },
+    /// An input partition was found recreated or truncated.
+    InputReplaced {
+        topic: &'a str,
+        partition: i32,
+    },
+    /// A tombstone, or a change event that deletes a row.
+    Deletion,
     BrokerError {
         error: &'a dyn Display,
     },
@@ -86,9 +100,19 @@ impl Signal<'_> {
             Self::OffsetsSkipped { topic, partition, from, to } => {
                 error!(topic, partition, from, to, "input was deleted before it could be read");
             }
+            Self::InputReplaced { topic, partition } => {
+                error!(
+                    topic,
+                    partition,
+                    "the input was recreated or truncated; reading it again from its start"
+                );
+            }
             Self::BrokerError { error } => warn!("Kafka: {error}"),
             Self::Rebalanced { partitions } => info!(partitions, "the group has rebalanced"),
             Self::Latency(_)
+            | Self::StreamMemory { .. }
+            | Self::Revised
+            | Self::Deletion
             | Self::TrainingQueue { .. }
             | Self::TrainingFinished(_)
             | Self::ConsumerLag { .. }
@@ -100,6 +124,11 @@ impl Signal<'_> {
         match *self {
             Self::Rejected { cause, .. } => counter!(REJECTS.name, "cause" => cause).increment(1),
             Self::Evicted { .. } => counter!(EVICTIONS.name).increment(1),
+            Self::StreamMemory { reserved, budget } => {
+                gauge!(MEMORY_RESERVED.name).set(reserved as f64);
+                gauge!(MEMORY_BUDGET.name).set(budget as f64);
+            }
+            Self::Revised => counter!(REVISIONS.name).increment(1),
             Self::Latency(took) => histogram!(LATENCY.name).record(took),
             Self::TrainingQueue { waiting, running } => {
                 gauge!(TRAINING_WAITING.name).set(waiting as f64);
@@ -124,6 +153,8 @@ impl Signal<'_> {
             Self::OffsetsSkipped { from, to, .. } => {
                 counter!(SKIPPED_OFFSETS.name).increment(to.abs_diff(from));
             }
+            Self::InputReplaced { .. } => counter!(INPUT_RESETS.name).increment(1),
+            Self::Deletion => counter!(DELETIONS.name).increment(1),
             Self::BrokerError { .. } => counter!(BROKER_ERRORS.name).increment(1),
             Self::Rebalanced { partitions } => {
                 counter!(REBALANCES.name).increment(1);

@@ -51,6 +51,9 @@ metrics! {
     DRIFTS = Counter "drifts_total" ["kind"] "Drifts in the size or bias of the error.";
     RETRAINS = Counter "retrains_total" ["method", "outcome"] "Retrains, by how they ended.";
     EVICTIONS = Counter "evictions_total" [] "Idle streams dropped from memory.";
+    MEMORY_RESERVED = Gauge "stream_memory_reserved_bytes" [] "What the streams will grow to.";
+    MEMORY_BUDGET = Gauge "stream_memory_budget_bytes" [] "What the streams may take.";
+    REVISIONS = Counter "revisions_total" [] "Predictions that were published again.";
     LATENCY = Histogram "latency_seconds" [] "Time from input to output, once a batch.";
     TRAINING_WAITING = Gauge "training_waiting" [] "Streams that wait for a trainer.";
     TRAINING_RUNNING = Gauge "training_running" [] "Training jobs under way.";
@@ -63,6 +66,8 @@ metrics! {
     COMMIT_DURATION = Histogram "kafka_commit_duration_seconds" [] "Time that a commit took.";
     TRANSACTION_ABORTS = Counter "kafka_transaction_aborts_total" [] "Aborted transactions.";
     SKIPPED_OFFSETS = Counter "kafka_skipped_offsets_total" [] "Input deleted unread.";
+    INPUT_RESETS = Counter "kafka_input_resets_total" [] "Input found recreated or truncated.";
+    DELETIONS = Counter "kafka_deletions_total" [] "Tombstones and events that delete a row.";
     BROKER_ERRORS = Counter "kafka_errors_total" [] "Errors of the Kafka client.";
 }
 
