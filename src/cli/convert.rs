@@ -36,7 +36,7 @@ pub fn convert(
     let (mut stdout, mut buffer) = (io::stdout().lock(), Vec::new());
     loop {
         let item = reader.read(&mut observation);
-        reader.take_notes().iter().for_each(|note| tracing::info!("{note}"));
+        reader.log_notes();
         match item? {
             Item::Observation
                 if observation.value.is_none() && observation.covariates.is_empty() =>

@@ -7,7 +7,7 @@ use super::limits::{MAX_DECODED, MAX_NAME};
 use super::text::Quoted;
 use crate::series::{MAX_COVARIATES, Observation, Time};
 
-const DEFAULT_STREAM: &str = "default";
+pub(super) const DEFAULT_STREAM: &str = "default";
 
 pub(super) type Covariates = Vec<(CompactString, f64)>;
 

@@ -24,3 +24,9 @@ pub const MAX_ARCHIVE: usize = 256 * MIB;
 pub const FREE_UNPACKED: usize = 64 * MIB;
 /// Past [`FREE_UNPACKED`], how many times its own size a gzip file may unpack to.
 pub const MAX_PACKING_RATIO: u64 = 200;
+/// Points of a covariate that are sent ahead of a reading. A stream must have room for the past too.
+pub const MAX_AHEAD: usize = 3600;
+/// Bytes of memory for the rows of a weather file.
+pub const MAX_WEATHER: usize = 256 * MIB;
+/// Bytes in a download from Open-Meteo.
+pub const MAX_OPEN_METEO: usize = 32 * MIB;

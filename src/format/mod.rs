@@ -9,7 +9,7 @@ mod error;
 mod json;
 pub mod limits;
 mod line_protocol;
-mod message;
+pub mod message;
 mod number;
 #[cfg(test)]
 mod properties;

@@ -23,6 +23,10 @@ pub struct InputSettings {
     pub covariates: Option<Vec<String>>,
     /// Covariates whose later values count as forecasts that were known in advance.
     pub known_ahead: Vec<String>,
+    /// A file of covariates.
+    pub weather: Option<String>,
+    /// The columns of that file to use. Empty for all.
+    pub weather_columns: Vec<String>,
     pub stamps: Option<Stamps>,
     pub date_order: Option<DateOrder>,
     pub decimal: Option<DecimalMark>,
@@ -110,6 +114,10 @@ pub struct ReadOptions {
     /// The horizon, as steps or as a duration; the other is 0.
     pub horizon_steps: usize,
     pub horizon_millis: i64,
+    /// A column that is no input. [`Reader::compared`](super::Reader::compared) gives its cells.
+    pub compare_column: Option<String>,
+    /// The input is a weather file: its numbers are all covariates.
+    pub holds_weather: bool,
 }
 
 impl Default for ReadOptions {
@@ -120,6 +128,8 @@ impl Default for ReadOptions {
             interval: None,
             horizon_steps: 1,
             horizon_millis: 0,
+            compare_column: None,
+            holds_weather: false,
         }
     }
 }

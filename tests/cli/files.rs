@@ -3,6 +3,7 @@
 mod layouts;
 mod refusals;
 mod saved;
+mod weather;
 
 use jiff::{SignedDuration, Timestamp};
 

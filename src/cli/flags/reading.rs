@@ -1,6 +1,6 @@
 //! The flags that say how to read input.
 
-use clap::Args;
+use clap::{Args, ValueHint};
 use serde::Serialize;
 
 #[derive(Args, Serialize)]
@@ -30,6 +30,12 @@ pub struct ReadingFlags {
     /// Columns whose future values count as forecasts known in advance
     #[arg(long, value_name = "A,B")]
     known_ahead: Option<String>,
+    /// A table or an Open-Meteo download of covariates, known ahead or from its `issued` column
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    weather: Option<String>,
+    /// The columns of that file to use [default: all that hold numbers]
+    #[arg(long, value_name = "A,B")]
+    weather_columns: Option<String>,
     /// Which end of its interval a table's time marks [default: inferred, else start]
     #[arg(long, value_name = "END", value_parser = ["start", "end"])]
     stamps: Option<String>,

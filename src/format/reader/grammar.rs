@@ -68,6 +68,7 @@ pub(super) struct Found {
     /// The lines that were read, and are still to be parsed.
     pub lines: Vec<Line>,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     pub known_ahead: Vec<String>,
 }
 
@@ -86,8 +87,9 @@ impl<'a> Detector<'a> {
                 return self.messages(format, options);
             }
             let (patience, reason) = match Layout::infer(&self.sample, self.is_at_end, options) {
-                Ok(Layout { table, lines, notes, known_ahead }) => {
-                    return Ok(Found { grammar: Grammar::Table(table), lines, notes, known_ahead });
+                Ok(Layout { table, lines, notes, warnings, known_ahead }) => {
+                    let grammar = Grammar::Table(table);
+                    return Ok(Found { grammar, lines, notes, warnings, known_ahead });
                 }
                 Err(Doubt::NeedsRows(reason)) if self.sample.len() < PREAMBLE_LINES => {
                     (None, reason)
@@ -141,11 +143,18 @@ impl<'a> Detector<'a> {
                 )));
             }
         };
+        let names_issue =
+            |line: &Line| line.text.as_ref().is_ok_and(|text| text.contains("\"issued\""));
+        if options.holds_weather && self.sample.iter().any(names_issue) {
+            return Err(ReadError::Refused(
+                "`issued` is read from tables only, such as CSV".into(),
+            ));
+        }
         let table_flags = [
             ("--time-column", settings.time_column.is_some()),
             ("--value-column", settings.value_column.is_some()),
             ("--stream-column", settings.stream_column.is_some()),
-            ("--covariates", settings.covariates.is_some()),
+            ("--covariates", settings.covariates.is_some() && !options.holds_weather),
             ("--stamps", settings.stamps.is_some()),
         ];
         let unused = table_flags.iter().filter(|(_, is_set)| *is_set);
@@ -156,6 +165,7 @@ impl<'a> Detector<'a> {
             grammar,
             lines: self.sample,
             notes: notes.collect(),
+            warnings: Vec::new(),
             known_ahead: settings.known_ahead.clone(),
         })
     }

@@ -6,11 +6,10 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use crate::format::ReadOptions;
+use crate::format::limits::MAX_AHEAD;
 use crate::format::stamp::DAY;
 use crate::series::{Observation, Time};
 
-/// A stream keeps 4096 points of a covariate, and some of them must be left for the past.
-const MAX_AHEAD: usize = 3600;
 /// Readings held over all streams, and streams held. Past either, all are let go.
 const MAX_HELD: usize = 2_000_000;
 const MAX_STREAMS: usize = 200_000;

@@ -1,18 +1,22 @@
 //! Observations from a file or a pipe, in whichever format it has.
 
+mod account;
 mod grammar;
 mod lookahead;
 mod parser;
 mod sorter;
+mod weather;
 
 use std::path::Path;
 
 use super::source::{self, Source};
 use super::{MessageDecoder, ReadError, ReadOptions, Reject};
 use crate::series::{MAX_COVARIATES, Observation};
+use account::Account;
 use lookahead::Lookahead;
 use parser::{Parser, Step};
 use sorter::Sorter;
+use weather::WeatherFile;
 
 impl ReadOptions {
     /// Finds the mistakes that show without any input.
@@ -21,6 +25,13 @@ impl ReadOptions {
         input.encoding.as_deref().map(source::encoding_named).transpose()?;
         if input.known_ahead.len().max(input.covariates.iter().flatten().count()) > MAX_COVARIATES {
             return Err(ReadError::Settings(format!("the limit is {MAX_COVARIATES} covariates")));
+        }
+        let mut inputs = input.known_ahead.iter().chain(input.covariates.iter().flatten());
+        if inputs.any(|name| Some(name) == self.compare_column.as_ref()) {
+            return Err(ReadError::Settings("--compare-column cannot be a covariate too".into()));
+        }
+        if input.weather.is_none() && !input.weather_columns.is_empty() {
+            return Err(ReadError::Settings("--weather-columns needs --weather".into()));
         }
         MessageDecoder::new(self).map(drop)
     }
@@ -34,11 +45,17 @@ pub enum Item {
     End,
 }
 
-/// Lines go through the parser, then if need be the sorter and the lookahead.
+/// Lines go through the parser, then if need be the sorter, the lookahead and the weather.
 pub struct Reader {
     parser: Parser,
     sorter: Sorter,
+    account: Option<Account>,
     lookahead: Lookahead,
+    weather: Option<WeatherFile>,
+    /// A reading that waits for its weather to go first, and its line.
+    waiting: Option<(Observation, u64)>,
+    compare_column: Option<String>,
+    compared: Option<f64>,
     /// Every format is put in time order, and nothing is read ahead.
     sorts_all: bool,
     /// What [`has_waiting`](Self::has_waiting) found.
@@ -48,13 +65,18 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Standard input for no path, or for `-`. Nothing is read yet.
+    /// Standard input for no path, or for `-`. Nothing of it is read yet.
     pub fn open(path: Option<&Path>, options: &ReadOptions) -> Result<Self, ReadError> {
         options.validate()?;
         Ok(Self {
             parser: Parser::new(Source::open(path)?, options),
             sorter: Sorter::default(),
+            account: Some(Account::default()),
             lookahead: Lookahead::new(options),
+            weather: WeatherFile::open(options)?,
+            waiting: None,
+            compare_column: options.compare_column.clone(),
+            compared: None,
             sorts_all: false,
             peeked: None,
             peeked_observation: Observation::default(),
@@ -88,6 +110,11 @@ impl Reader {
             return Ok(match step {
                 Step::Observation(line) => {
                     self.line = line;
+                    if let Some(column) = &self.compare_column {
+                        let found =
+                            observation.covariates.iter().position(|(name, _)| name == column);
+                        self.compared = found.map(|at| observation.covariates.remove(at).1);
+                    }
                     Item::Observation
                 }
                 Step::Reject(reject) => Item::Reject(reject),
@@ -118,9 +145,31 @@ impl Reader {
         self.line
     }
 
-    /// What has been decided about the input since the last call.
+    /// The cell of the compared column in the row of the last observation.
+    pub fn compared(&self) -> Option<f64> {
+        self.compared
+    }
+
+    /// What has been decided about the input since the last call, and then any warnings.
     pub fn take_notes(&mut self) -> Vec<String> {
-        self.parser.take_notes()
+        self.notes_and_warnings().concat()
+    }
+
+    /// Logs what [`take_notes`](Self::take_notes) gives.
+    #[inline]
+    pub fn log_notes(&mut self) {
+        let [notes, warnings] = self.notes_and_warnings();
+        notes.iter().for_each(|note| tracing::info!("{note}"));
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    }
+
+    #[inline]
+    fn notes_and_warnings(&mut self) -> [Vec<String>; 2] {
+        let mut all = [self.parser.take_notes(), std::mem::take(&mut self.parser.warnings)];
+        if let Some(weather) = &mut self.weather {
+            all.iter_mut().zip(weather.take_notes()).for_each(|(own, more)| own.extend(more));
+        }
+        all
     }
 
     /// The share of a file that has been given out.
@@ -133,6 +182,36 @@ impl Reader {
     }
 
     fn advance(&mut self, out: &mut Observation, may_wait: bool) -> Result<Step, ReadError> {
+        if self.waiting.is_none() {
+            let step = self.next_with_known(out, may_wait)?;
+            match (&mut self.weather, &step) {
+                (Some(weather), &Step::Observation(line)) if out.value.is_some() => {
+                    if self.parser.is_live {
+                        weather.refresh();
+                    }
+                    weather.advance(out);
+                    self.waiting = Some((std::mem::take(out), line));
+                }
+                (Some(weather), Step::End) => weather.finish(),
+                _ => {}
+            }
+            if self.waiting.is_none() {
+                return Ok(step);
+            }
+        }
+        let is_forecast = self.weather.as_mut().is_some_and(|weather| weather.release(out));
+        let line = self.waiting.as_ref().map_or(0, |(_, line)| *line);
+        if let Some((reading, _)) = self.waiting.take_if(|_| !is_forecast) {
+            *out = reading;
+        }
+        Ok(Step::Observation(line))
+    }
+
+    fn next_with_known(
+        &mut self,
+        out: &mut Observation,
+        may_wait: bool,
+    ) -> Result<Step, ReadError> {
         if self.sorts_all || self.parser.known_ahead.is_empty() {
             return self.next_in_order(out, may_wait);
         }
@@ -149,15 +228,31 @@ impl Reader {
     }
 
     fn next_in_order(&mut self, out: &mut Observation, may_wait: bool) -> Result<Step, ReadError> {
-        loop {
+        let line = loop {
             if let Some(line) = self.sorter.next(out) {
-                return Ok(Step::Observation(line));
+                break line;
             }
             match self.parser.next(out, may_wait)? {
                 Step::Observation(line) if self.sorts() => self.sorter.add(out, line)?,
+                Step::Observation(line) => break line,
                 Step::End if self.sorter.finish(&mut self.parser.notes) => {}
+                Step::End => {
+                    self.close_account();
+                    return Ok(Step::End);
+                }
                 step => return Ok(step),
             }
+        };
+        self.account.iter_mut().for_each(|account| account.add(out));
+        Ok(Step::Observation(line))
+    }
+
+    fn close_account(&mut self) {
+        let Some(account) = self.account.take() else { return };
+        self.parser.notes.extend(account.describe());
+        if !self.sorts_all {
+            let known = [&self.parser.known_ahead[..], self.compare_column.as_slice()].concat();
+            self.parser.warnings.extend(account.describe_unused(&known));
         }
     }
 }

@@ -24,6 +24,7 @@ pub(super) struct Parser {
     /// Each line is answered as it comes, with no wait for a full sample.
     pub is_live: bool,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     /// The names of the covariates that are known ahead, as the input spells them.
     pub known_ahead: Vec<String>,
     options: ReadOptions,
@@ -34,8 +35,8 @@ pub(super) struct Parser {
     decoded: Decoded,
     line: u64,
     has_observed: bool,
-    rejects: u64,
-    first_reject: Option<Reject>,
+    pub rejects: u64,
+    pub first_reject: Option<Reject>,
 }
 
 impl Parser {
@@ -44,6 +45,7 @@ impl Parser {
             is_live: !source.is_file(),
             source,
             notes: Vec::new(),
+            warnings: Vec::new(),
             known_ahead: options.input.known_ahead.clone(),
             options: options.clone(),
             lines: None,
@@ -121,6 +123,7 @@ impl Parser {
         self.grammar = Some(found.grammar);
         self.held = found.lines.into();
         self.notes.extend(found.notes);
+        self.warnings.extend(found.warnings);
         self.known_ahead = found.known_ahead;
         if self.is_live && !self.known_ahead.is_empty() {
             self.notes

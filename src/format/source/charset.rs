@@ -17,7 +17,7 @@ const USUAL_HEADERS: &str = "날짜 일자 일시 시간 日付 日時 年月日
 
 /// Decodes lines, in an encoding that leaves ASCII as it is.
 #[derive(Debug)]
-pub(super) struct Charset {
+pub(in crate::format) struct Charset {
     /// Unknown for as long as all the text is ASCII.
     encoding: Option<&'static Encoding>,
     /// The columns that the user named, in lower case, where they are not ASCII.

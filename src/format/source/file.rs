@@ -13,7 +13,7 @@ use flate2::read::MultiGzDecoder;
 use crate::format::limits::{FREE_UNPACKED, MAX_PACKING_RATIO, MIB};
 use crate::format::{Printable, ReadError};
 
-pub(super) type Bytes = Box<dyn Read + Send>;
+pub(in crate::format) type Bytes = Box<dyn Read + Send>;
 
 /// An open file or pipe. Its clones share one position.
 #[derive(Debug, Clone)]

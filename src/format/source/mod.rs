@@ -13,6 +13,7 @@ pub(super) use file::Source;
 pub(super) use lines::{Line, Lines};
 
 use super::{ReadError, ReadOptions};
+use charset::Charset;
 use file::{Bytes, Gunzip};
 
 /// Forms that are known by their first bytes and are not read, with what to do instead.
@@ -29,12 +30,20 @@ const FOREIGN: [(&[u8], &str); 10] = [
     (b"%PDF", "a PDF document; look for a CSV or Excel download"),
 ];
 
-/// Waits for the first bytes, to see how the text is packed and encoded.
 pub(super) fn lines(
     source: &Source,
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Lines, ReadError> {
+    text(source, options, notes).map(|(bytes, charset)| Lines::new(bytes, charset))
+}
+
+/// Waits for the first bytes, to see how the text is packed and encoded.
+pub(super) fn text(
+    source: &Source,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<(Bytes, Charset), ReadError> {
     let (mut head, mut bytes) = peek(Box::new(source.clone()))?;
     if head.starts_with(b"\x1f\x8b") {
         notes.push("unpacking gzip".to_owned());
@@ -51,8 +60,7 @@ pub(super) fn lines(
         let advice = "the input is HTML or XML; open it in a spreadsheet and save it as CSV";
         return Err(ReadError::Refused(advice.to_owned()));
     }
-    let (bytes, charset) = charset::prepare(&head, bytes, options, notes)?;
-    Ok(Lines::new(bytes, charset))
+    charset::prepare(&head, bytes, options, notes)
 }
 
 /// Web pages are often served under the name of a workbook.

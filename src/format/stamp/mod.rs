@@ -34,6 +34,18 @@ impl MessageTimes {
         if text.parse::<f64>().is_ok() {
             return from_number(text, self.unit);
         }
+        self.read_written(stream, text)
+    }
+
+    /// In a table, digits such as `2024050112` are a date before they are a count.
+    pub(super) fn read_cell(&mut self, text: &str) -> Result<Time, Cause> {
+        match Stamp::parse(text).map(|stamp| stamp.day) {
+            Some(Day::Known([1970..=2100, 1..=12, 1..=31])) => self.read_written("", text),
+            _ => self.read("", text),
+        }
+    }
+
+    fn read_written(&mut self, stream: &str, text: &str) -> Result<Time, Cause> {
         let stamp = Stamp::parse(text.trim()).ok_or_else(|| not_a_time(text))?;
         let date = stamp.day.resolve(self.order, text)?;
         let (millis, zone) = stamp.clock.map_or((0, None), |clock| (clock.millis, clock.zone));

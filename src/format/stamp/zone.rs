@@ -185,6 +185,10 @@ impl Localizer {
         self.earliest(midnight + DAY) - self.earliest(midnight)
     }
 
+    pub(in crate::format) fn zone(&self) -> &TimeZone {
+        &self.zone
+    }
+
     pub(in crate::format) fn name(&self) -> String {
         match (self.zone.iana_name(), self.zone.to_fixed_offset()) {
             (Some(name), _) => name.to_owned(),

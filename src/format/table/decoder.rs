@@ -12,8 +12,12 @@ use super::time_columns::DayColumns;
 use super::timing::{self, Timing, Written};
 use crate::format::decoded::{Covariates, Decoded, add_covariate, check_name, extend_name};
 use crate::format::limits::MAX_COUNTED_STREAMS;
-use crate::format::{Cause, stamp};
+use crate::format::stamp::{self, Localizer, MessageTimes};
+use crate::format::{Cause, ReadOptions};
 use crate::series::{Interval, Time};
+
+/// The covariate in which a row of weather carries its time of issue.
+pub(in crate::format) const ISSUED: &str = "issued";
 
 #[derive(Debug)]
 pub(in crate::format) struct Table {
@@ -23,6 +27,8 @@ pub(in crate::format) struct Table {
     pub(super) names: Vec<String>,
     pub(super) roles: Roles,
     pub(super) times: Times,
+    /// The column of the times of issue, and how to read them.
+    pub(super) issues: Option<(usize, MessageTimes)>,
     pub(super) numbers: Numbers,
     pub(super) scratch: Scratch,
 }
@@ -43,6 +49,17 @@ pub(super) struct Scratch {
     row: Row,
     stream: String,
     covariates: Covariates,
+}
+
+impl Times {
+    /// Reads the times in another column by the same conventions.
+    pub(super) fn reader(&self, options: &ReadOptions) -> MessageTimes {
+        let (order, zone) = match self {
+            Self::Calendar(timing) => (timing.order, timing.localizer.zone()),
+            _ => (options.input.date_order, &options.zone),
+        };
+        MessageTimes { unit: None, order, localizer: Localizer::new(zone.clone()) }
+    }
 }
 
 impl Table {
@@ -83,6 +100,7 @@ impl Table {
                 value => add_covariate(covariates, &covariate.name, value?)?,
             }
         }
+        let issue = self.issues.as_ref().map_or("", |(column, _)| row.cell(*column));
         let value = self.roles.value.map(|at| self.numbers.read(row.cell(at), &self.names[at]));
         let (time, value) = match &mut self.times {
             Times::Counted(counts) => {
@@ -115,7 +133,11 @@ impl Table {
                         slots.into_iter().filter_map(|cell| read_cell(cell).err()).collect();
                     return causes.into_iter().next().map_or(Ok(()), Err);
                 }
-                let time = timing.place(stream, written, row);
+                // Each issue of a weather forecast passes through the repeated hour by itself.
+                let time = match issue {
+                    "" => timing.place(stream, written, row),
+                    _ => timing.place(&format!("{stream}/{issue}"), written, row),
+                };
                 let value = value.transpose()?;
                 // Tables keep an empty row for the hour that the clocks skip.
                 if time.is_err() && value.is_some_and(f64::is_nan) {
@@ -124,6 +146,11 @@ impl Table {
                 (time?, value)
             }
         };
+        if let Some((_, times)) = &mut self.issues {
+            // A row that was never issued is a measurement, known when it is made.
+            let issued = if issue.is_empty() { time } else { times.read_cell(issue)? };
+            add_covariate(covariates, ISSUED, issued.ticks() as f64)?;
+        }
         out.push(stream, time, value, covariates)
     }
 }

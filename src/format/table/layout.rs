@@ -8,7 +8,7 @@ use super::numbers::Numbers;
 use super::roles::Roles;
 use super::sample::Sample;
 use super::time_columns::{self, DayColumns, TimeColumns};
-use super::{Doubt, Line, conventions};
+use super::{Doubt, Line, conventions, words};
 use crate::format::stamp;
 use crate::format::text::Quoted;
 use crate::format::{ReadOptions, Stamps};
@@ -20,6 +20,7 @@ pub(in crate::format) struct Layout {
     pub lines: Vec<Line>,
     /// How the table will be read.
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     /// The headers of the columns that are known ahead.
     pub known_ahead: Vec<String>,
 }
@@ -33,7 +34,7 @@ impl Layout {
     ) -> Result<Self, Doubt> {
         let settings = &options.input;
         let sample = Sample::new(lines, is_whole, settings)?;
-        let mut roles = Roles::named(&sample, settings)?;
+        let mut roles = Roles::named(&sample, options)?;
         let columns = time_columns::find(&sample, settings, &roles.columns())?;
         let (time, across) = match &columns {
             TimeColumns::Counted => (Vec::new(), Vec::new()),
@@ -45,11 +46,17 @@ impl Layout {
                 _ => (calendar.columns(), Vec::new()),
             },
         };
-        if across.is_empty() {
+        if options.holds_weather && matches!(columns, TimeColumns::Counted) {
+            let columns = sample.list(0..sample.names.len());
+            return Err(Doubt::Refused(format!(
+                "no column holds times; the columns are {columns}"
+            )));
+        }
+        if across.is_empty() && !options.holds_weather {
             roles.infer_value(&sample, &time)?;
         }
-        roles.infer_stream(&sample, &time, &across)?;
-        if settings.covariates.is_none() {
+        roles.infer_stream(&sample, &[&time, roles.issued.as_slice()].concat(), &across)?;
+        if settings.covariates.is_none() && across.is_empty() {
             roles.infer_covariates(&sample, &time)?;
         }
 
@@ -65,16 +72,20 @@ impl Layout {
         let mut form = vec![format!("reading a table {}", sample.separator)];
         form.extend(sample.notes.iter().cloned());
         form.extend(numbers.mark.map(|mark| format!("numbers have a decimal {mark} (--decimal)")));
-        let notes = [form, time_notes, describe(&sample, &roles, &time, &across)];
+        let notes = [form, time_notes, describe(&sample, &roles, &time, &across, options)];
+        let warnings = unused_weather(&sample, &roles, options).into_iter().collect();
+        let issues = roles.issued.map(|column| (column, times.reader(options)));
 
         let header_of =
             |name: &String| Ok(sample.names[sample.find("--known-ahead", name)?].clone());
         let known_ahead =
             settings.known_ahead.iter().map(header_of).collect::<Result<_, Doubt>>()?;
         let Sample { separator, header, fill_down, names, lines, .. } = sample;
+        let notes = notes.map(|parts| parts.join("; ")).into();
         let scratch = Default::default();
-        let table = Table { separator, header, fill_down, names, roles, times, numbers, scratch };
-        Ok(Self { table, lines, notes: notes.map(|parts| parts.join("; ")).into(), known_ahead })
+        let table =
+            Table { issues, separator, header, fill_down, names, roles, times, numbers, scratch };
+        Ok(Self { table, lines, notes, warnings, known_ahead })
     }
 }
 
@@ -113,7 +124,13 @@ fn times(
     })
 }
 
-fn describe(sample: &Sample, roles: &Roles, time: &[usize], across: &[usize]) -> Vec<String> {
+fn describe(
+    sample: &Sample,
+    roles: &Roles,
+    time: &[usize],
+    across: &[usize],
+    options: &ReadOptions,
+) -> Vec<String> {
     let mut parts = vec![match (roles.value, across) {
         (Some(column), _) => format!("readings are in {}", sample.list([column])),
         (None, &[first, .., last]) => format!(
@@ -123,22 +140,42 @@ fn describe(sample: &Sample, roles: &Roles, time: &[usize], across: &[usize]) ->
         ),
         (None, _) => "there are no readings".to_owned(),
     }];
+    parts.retain(|_| !options.holds_weather);
+    parts.extend(roles.issued.map(|at| format!("times of issue are in {}", sample.list([at]))));
     if !roles.stream.is_empty() {
         parts.push(format!("streams are named in {}", sample.list(roles.stream.clone())));
     }
-    if !roles.covariates.is_empty() {
-        parts.push(format!(
-            "covariates are {}",
-            sample.list(roles.covariates.iter().map(|each| each.column))
-        ));
+    let inputs =
+        roles.covariates.iter().map(|each| each.column).filter(|&at| Some(at) != roles.compared);
+    if inputs.clone().next().is_some() {
+        let is_measured = !options.holds_weather && options.input.known_ahead.is_empty();
+        let how =
+            if is_measured { ", as measurements and not forecasts (--known-ahead)" } else { "" };
+        parts.push(format!("covariates are {}{how}", sample.list(inputs)));
     }
+    let flag = if options.holds_weather { "--weather-columns" } else { "--covariates" };
     let used = [&roles.columns()[..], time, across].concat();
     let unused =
         (0..sample.names.len()).filter(|at| !used.contains(at) && sample.kinds[*at] != Kind::Empty);
     match unused.clone().count() {
         0 => {}
-        1..=5 => parts.push(format!("not used: {} (--covariates)", sample.list(unused))),
-        count => parts.push(format!("{count} other columns are not used (--covariates)")),
+        1..=5 => parts.push(format!("not used: {} ({flag})", sample.list(unused))),
+        count => parts.push(format!("{count} other columns are not used ({flag})")),
     }
     parts
+}
+
+/// A warning, if the table has weather that nothing says to use or to leave.
+fn unused_weather(sample: &Sample, roles: &Roles, options: &ReadOptions) -> Option<String> {
+    let is_weather =
+        |at: &usize| !roles.columns().contains(at) && words::names_weather(&sample.names[*at]);
+    let mut unused = sample.columns_of(Kind::Number).filter(is_weather).peekable();
+    let is_chosen = options.input.covariates.is_some() || options.input.weather.is_some();
+    (unused.peek().is_some() && !is_chosen).then(|| {
+        format!(
+            "the weather in {} is not used; name it in --known-ahead, or in --covariates if it is \
+             only measured",
+            sample.list(unused)
+        )
+    })
 }

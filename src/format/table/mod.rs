@@ -19,7 +19,7 @@ mod time_columns;
 mod timing;
 mod words;
 
-pub(super) use decoder::Table;
+pub(super) use decoder::{ISSUED, Table};
 pub(super) use layout::Layout;
 
 use super::error::Doubt;

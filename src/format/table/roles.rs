@@ -5,10 +5,12 @@ use foldhash::HashSet;
 use super::kind::Kind;
 use super::sample::Sample;
 use super::{Doubt, words};
-use crate::format::InputSettings;
+use crate::format::ReadOptions;
 use crate::format::decoded::check_name;
 use crate::format::stamp::Stamp;
 use crate::series::MAX_COVARIATES;
+
+const COMPARE: &str = "--compare-column";
 
 #[derive(Debug, Default)]
 pub(super) struct Roles {
@@ -17,6 +19,11 @@ pub(super) struct Roles {
     /// Their cells, joined by `/`, name the stream.
     pub stream: Vec<usize>,
     pub covariates: Vec<Covariate>,
+    /// Someone else's forecast. It travels among the covariates until the reader takes it out.
+    pub compared: Option<usize>,
+    /// In a weather file, when each row became known.
+    pub issued: Option<usize>,
+    holds_weather: bool,
 }
 
 #[derive(Debug)]
@@ -29,9 +36,15 @@ pub(super) struct Covariate {
 
 impl Roles {
     /// The roles that the user, or an unmistakable header, gives.
-    pub(super) fn named(sample: &Sample, settings: &InputSettings) -> Result<Self, Doubt> {
-        let all = 0..sample.names.len();
-        let has_plain_value = sample.names.iter().any(|name| words::fold(name) == "value");
+    pub(super) fn named(sample: &Sample, options: &ReadOptions) -> Result<Self, Doubt> {
+        let (all, settings) = (0..sample.names.len(), &options.input);
+        let is_issue = |&at: &usize| {
+            matches!(sample.kinds[at], Kind::Date | Kind::Number)
+                && words::names_issue(&sample.names[at])
+        };
+        let issued = all.clone().find(is_issue).filter(|_| options.holds_weather);
+        let has_plain_value =
+            !options.holds_weather && sample.names.iter().any(|name| words::fold(name) == "value");
         let value = settings.value_column.as_deref().or(has_plain_value.then_some("value"));
         let value = value.map(|name| sample.find("--value-column", name)).transpose()?;
         let stream = match &settings.stream_column {
@@ -50,11 +63,13 @@ impl Roles {
                     .collect()
             }
         };
-        let mut roles = Self { value, stream, covariates: Vec::new() };
-        let measured = settings.covariates.iter().flatten().map(|name| ("--covariates", name));
-        for (flag, name) in
-            settings.known_ahead.iter().map(|name| ("--known-ahead", name)).chain(measured)
-        {
+        let mut roles =
+            Self { value, stream, issued, holds_weather: options.holds_weather, ..Self::default() };
+        let flag = if options.holds_weather { "--weather-columns" } else { "--covariates" };
+        let measured = settings.covariates.iter().flatten().map(|name| (flag, name));
+        let compared = options.compare_column.iter().map(|name| (COMPARE, name));
+        let known = settings.known_ahead.iter().map(|name| ("--known-ahead", name));
+        for (flag, name) in compared.chain(known).chain(measured) {
             let column = sample.find(flag, name)?;
             if Some(column) == value {
                 return Err(Doubt::Refused(format!(
@@ -62,14 +77,26 @@ impl Roles {
                     sample.list([column])
                 )));
             }
+            if Some(column) == roles.compared {
+                return Err(Doubt::Refused(format!("{flag} names the column of {COMPARE}")));
+            }
             roles.add_covariate(sample, column)?;
+            if flag == COMPARE {
+                roles.compared = Some(column);
+                roles.covariates[0].name.clone_from(name);
+            }
         }
         Ok(roles)
     }
 
     pub(super) fn columns(&self) -> Vec<usize> {
         let covariates = self.covariates.iter().map(|covariate| covariate.column);
-        self.value.into_iter().chain(self.stream.iter().copied()).chain(covariates).collect()
+        self.value
+            .into_iter()
+            .chain(self.issued)
+            .chain(self.stream.iter().copied())
+            .chain(covariates)
+            .collect()
     }
 
     /// The value is the only column of numbers that is left.
@@ -170,14 +197,16 @@ impl Roles {
         Ok(())
     }
 
-    /// Beside a column called `value`, the other numbers are covariates. In an operator's download
-    /// they are more often other loads, prices and forecasts, so there they have to be named.
+    /// Beside a column called `value`, and in a weather file, the other numbers are covariates.
+    /// In an operator's download they are more often other loads, prices and forecasts, so there
+    /// they have to be named.
     pub(super) fn infer_covariates(
         &mut self,
         sample: &Sample,
         time: &[usize],
     ) -> Result<(), Doubt> {
-        if !self.value.is_some_and(|at| words::is(&sample.names[at], "value")) {
+        let is_plain = |at: usize| words::is(&sample.names[at], "value");
+        if !self.value.map_or(self.holds_weather, is_plain) {
             return Ok(());
         }
         let taken = [&self.columns()[..], time].concat();
@@ -185,10 +214,10 @@ impl Roles {
             matches!(sample.kinds[at], Kind::Number | Kind::Empty)
                 && !taken.contains(&at)
                 && !words::names_index(&sample.names[at])
+                && !(self.holds_weather && words::says(&sample.names[at], words::NOT_WEATHER))
         };
-        (0..sample.names.len())
-            .filter(is_covariate)
-            .try_for_each(|at| self.add_covariate(sample, at))
+        let columns: Vec<usize> = (0..sample.names.len()).filter(is_covariate).collect();
+        columns.into_iter().try_for_each(|at| self.add_covariate(sample, at))
     }
 
     fn add_covariate(&mut self, sample: &Sample, column: usize) -> Result<(), Doubt> {

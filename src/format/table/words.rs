@@ -23,6 +23,10 @@ pub(super) const END: &str = "end ending ended he to until bis ende fin fim tot 
 pub(super) const ZONE: &str = "zone timezone tz offset zeitzone fuseau tijdzone tidszon";
 pub(super) const IDENTITY: &str = "id zone region area node bus feeder meter station site customer";
 
+/// The numbers that a weather file has beside the weather.
+pub(super) const NOT_WEATHER: &str = "latitude lat longitude lon lng elevation altitude id station \
+    lead horizon step member";
+
 /// Words that are run together in headers such as `INTERVALSTARTTIME`.
 const PIECES: &str =
     "interval settlement trading period half hour date time start beginning begin ending end utc";
@@ -94,6 +98,20 @@ pub(super) fn names_bookkeeping(header: &str) -> bool {
     const STEMS: &str = "publi creat updat modif chang revis extract issu ingest export";
     let header = header.to_lowercase();
     STEMS.split(' ').any(|stem| header.contains(stem))
+}
+
+/// The time from which a weather forecast was known.
+pub(super) fn names_issue(header: &str) -> bool {
+    says(header, "issued issue issuetime issuedat published publication init reference run vintage")
+        || words(header) == ["available", "at"]
+}
+
+pub(super) fn names_weather(header: &str) -> bool {
+    let header = header.to_lowercase();
+    says(&header, "temp tmp")
+        || ["temperat", "températ", "°c", "°f", "기온", "気温"]
+            .iter()
+            .any(|stem| header.contains(stem))
 }
 
 pub(super) fn names_stream(header: &str) -> bool {
