@@ -4,6 +4,7 @@ use compact_str::CompactString;
 
 use super::Cause;
 use super::limits::{MAX_DECODED, MAX_NAME};
+use super::plain_spaces;
 use super::text::Quoted;
 use crate::series::{MAX_COVARIATES, Observation, Time};
 
@@ -31,6 +32,7 @@ impl Decoded {
         value: Option<f64>,
         covariates: &[(CompactString, f64)],
     ) -> Result<(), Cause> {
+        let stream = &*plain_spaces(stream);
         check_name("stream", stream)?;
         if self.filled == MAX_DECODED {
             return Err(Cause::Limit(format!("it holds over {MAX_DECODED} readings, the limit")));
@@ -70,6 +72,7 @@ pub(super) fn set_name(name: &mut CompactString, text: &str) {
 
 /// Adds a covariate, unless its value is missing.
 pub(super) fn add_covariate(all: &mut Covariates, name: &str, value: f64) -> Result<(), Cause> {
+    let name = &*plain_spaces(name);
     check_name("covariate", name)?;
     if !value.is_finite() {
         return Ok(());
@@ -94,6 +97,7 @@ pub(super) fn check_name(of: &str, name: &str) -> Result<(), Cause> {
 
 /// Adds a part to a stream's name.
 pub(super) fn extend_name(name: &mut String, part: &str) {
+    let part = &*plain_spaces(part);
     if !name.is_empty() && !part.is_empty() {
         name.push('/');
     }

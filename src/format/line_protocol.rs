@@ -53,7 +53,9 @@ impl LineProtocolDecoder {
             return Ok(());
         }
         let time = match line.stamp {
-            "" => envelope.time.ok_or_else(|| Cause::Time("it has no timestamp".to_owned()))?,
+            "" => envelope
+                .time
+                .ok_or_else(|| Cause::Time("it has no timestamp after its fields".to_owned()))?,
             number => stamp::from_number(number, *time_unit)?,
         };
         line.write_name(self.mapping.tags.as_deref(), &mut self.name);
@@ -74,6 +76,8 @@ impl LineProtocolDecoder {
             }
         }
         match (out.observations().len() - before, self.covariates.len()) {
+            // Telegraf's batches have metrics with a status and no number.
+            (0, 0) if line.fields.iter().all(|(_, value)| value.is_none()) => Ok(()),
             (0, 0) => Err(Cause::Schema(
                 "none of its fields is a reading (input.line_protocol.values names them)"
                     .to_owned(),

@@ -29,4 +29,4 @@ pub use settings::{
     DateOrder, DecimalMark, InputFormat, InputSettings, LineProtocolMapping, OutputFormat,
     ReadOptions, Stamps, TimeUnit,
 };
-pub use text::{Printable, write_csv_text, write_number};
+pub use text::{Printable, plain_spaces, write_csv_text, write_number};

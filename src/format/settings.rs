@@ -28,6 +28,8 @@ pub struct InputSettings {
     /// The columns of that file to use. Empty for all.
     pub weather_columns: Vec<String>,
     pub stamps: Option<Stamps>,
+    /// The zone of stamps that carry no offset, whatever the file or the calendar says.
+    pub stamp_zone: Option<String>,
     pub date_order: Option<DateOrder>,
     pub decimal: Option<DecimalMark>,
     /// A WHATWG label, such as `shift_jis`.

@@ -1,5 +1,6 @@
 //! Users' text and numbers, written so that they stay text and numbers.
 
+use std::borrow::Cow;
 use std::fmt::{self, Write};
 
 /// Text for logs and terminals, with control characters escaped.
@@ -61,6 +62,28 @@ pub fn write_csv_text(out: &mut Vec<u8>, text: &str) {
         out.extend_from_slice(guard.as_bytes());
         out.extend_from_slice(text.as_bytes());
     }
+}
+
+/// Appends a cell of a table that is made here, to be read as any other is.
+pub(super) fn write_quoted(out: &mut Vec<u8>, text: &str) {
+    out.push(b'"');
+    if memchr::memchr3(b'"', b'\r', b'\n', text.as_bytes()).is_some() {
+        out.extend_from_slice(text.replace(['\r', '\n'], " ").replace('"', "\"\"").as_bytes());
+    } else {
+        out.extend_from_slice(text.as_bytes());
+    }
+    out.push(b'"');
+}
+
+/// Text in which no-break spaces are plain and those of no width are gone, as it looks to be.
+#[inline]
+pub fn plain_spaces(text: &str) -> Cow<'_, str> {
+    let is_hidden = |c: char| matches!(c, '\u{200b}' | '\u{2060}' | '\u{feff}');
+    let is_space = |c: char| matches!(c, '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}');
+    if text.is_ascii() || !text.contains(|c| is_hidden(c) || is_space(c)) {
+        return text.into();
+    }
+    text.replace(is_hidden, "").replace(is_space, " ").trim().to_owned().into()
 }
 
 #[cfg(test)]

@@ -1,9 +1,13 @@
 //! Files as people save them and as operators publish them.
 
+mod downloads;
+mod formats;
 mod layouts;
 mod refusals;
 mod saved;
 mod weather;
+
+use std::collections::BTreeMap;
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -15,19 +19,33 @@ fn convert(content: impl AsRef<[u8]>, flags: &[&str]) -> Finished {
     driftcast(&["convert", &scratch.write("download", content)]).args(flags).run()
 }
 
-/// Asserts that a table holds the readings 1, 2, 3 and so on, evenly spaced from `first`.
+/// Asserts that a file holds the readings 1, 2, 3 and so on, evenly spaced from `first`.
 #[track_caller]
-fn assert_counts_up(table: &str, flags: &[&str], first: &str, minutes: i64, count: i64) {
-    let finished = convert(table, flags).ok();
+fn assert_counts_up(file: impl AsRef<[u8]>, flags: &[&str], first: &str, minutes: i64, count: i64) {
+    let finished = convert(&file, flags).ok();
+    let context = format!("{}\n{}", String::from_utf8_lossy(file.as_ref()), finished.stderr);
+    let found = Vec::from_iter(streams(&finished).into_values());
+    assert_eq!(found, [counting_up(first, minutes, count)], "{context}");
+    assert!(!finished.stderr.contains("WARN"), "{context}");
+}
+
+fn counting_up(first: &str, minutes: i64, count: i64) -> Vec<(String, f64)> {
     let first: Timestamp = first.parse().unwrap();
     let at = |index| (first + SignedDuration::from_mins(index * minutes)).to_string();
-    let expected: Vec<_> = (0..count).map(|index| (at(index), (index + 1) as f64)).collect();
-    let reading = |line: &serde_json::Value| {
-        (line["time"].as_str().unwrap().to_owned(), line["value"].as_f64().unwrap())
-    };
-    let found: Vec<_> = finished.json().iter().map(reading).collect();
-    assert_eq!(found, expected, "{table}\n{}", finished.stderr);
-    assert!(!finished.stderr.contains("WARN"), "{table}\n{}", finished.stderr);
+    (0..count).map(|index| (at(index), (index + 1) as f64)).collect()
+}
+
+/// The times and values of each stream.
+fn streams(finished: &Finished) -> BTreeMap<String, Vec<(String, f64)>> {
+    let mut streams = BTreeMap::<_, Vec<_>>::new();
+    for line in finished.json() {
+        let text = |key| line[key].as_str().unwrap().to_owned();
+        streams
+            .entry(text("stream"))
+            .or_default()
+            .push((text("time"), line["value"].as_f64().unwrap()));
+    }
+    streams
 }
 
 #[test]
@@ -46,6 +64,7 @@ fn it_says_how_it_read_the_file() {
         "the end of 15m",
         "readings are in `Last`",
         "not used: `Prognose`",
+        "read 2 readings of the stream `default`, every 15m, from 2024-01-12T23:00:00Z to",
     ];
     for fact in facts {
         assert!(log.contains(fact), "{fact} is not in:\n{log}");

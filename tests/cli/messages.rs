@@ -154,3 +154,27 @@ fn convert_writes_protobuf_with_its_length_first() {
     let written = driftcast(&["convert", "--output-format=protobuf"]).stdin(line).run().ok();
     assert_eq!(written.bytes, [b"\x14\x0a\x01a", PROTOBUF].concat());
 }
+
+#[test]
+fn a_metric_with_only_text_does_not_spoil_its_batch() {
+    let metric = |fields| json!({"name": "power", "fields": fields, "timestamp": 1_714_564_800});
+    let status = metric(json!({"state": "unknown", "on": true}));
+    let batch = json!({"metrics": [status, metric(json!({"watts": 41.7, "state": "ok"}))]});
+    let lines = "power state=\"ok\" 1714564800\npower watts=41.7,state=\"ok\" 1714564800\n";
+    let expected = [at_noon("power/watts", 41.7)];
+    assert_eq!(convert(&batch.to_string(), &["--config=config/telegraf.toml"]), expected);
+    assert_eq!(decode(lines.as_bytes()).unwrap(), expected);
+}
+
+#[test]
+fn a_line_with_no_timestamp_is_told_so() {
+    let message = driftcast(&["convert", "-"]).stdin("power,meter=m7 watts=41.7\n").run().refused();
+    assert!(message.contains("line 1: it has no timestamp"), "{message}");
+}
+
+#[test]
+fn a_no_break_space_makes_no_second_stream() {
+    let line = |name| json!({"stream": name, "time": "/Date(1714564800000)/", "value": 1});
+    let input = format!("{}\n{}\n", line("mill 7"), line("mill\u{a0}7\u{a0}"));
+    assert_eq!(convert(&input, &[]), [at_noon("mill 7", 1.0), at_noon("mill 7", 1.0)]);
+}

@@ -39,6 +39,9 @@ pub struct ReadingFlags {
     /// Which end of its interval a table's time marks [default: inferred, else start]
     #[arg(long, value_name = "END", value_parser = ["start", "end"])]
     stamps: Option<String>,
+    /// Zone or offset of stamps that carry none [default: what the file states, else --timezone]
+    #[arg(long, value_name = "ZONE")]
+    stamp_zone: Option<String>,
     /// Order of day, month and year in a table's dates [default: inferred]
     #[arg(long, value_name = "ORDER", value_parser = ["dmy", "mdy", "ymd"])]
     date_order: Option<String>,

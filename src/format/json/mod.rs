@@ -59,7 +59,7 @@ impl JsonDecoder {
             times: MessageTimes {
                 unit: mapping.time_unit,
                 order: options.input.date_order,
-                localizer: Localizer::new(options.zone.clone()),
+                localizer: Localizer::new(options.stamp_zone().unwrap_or(options.zone.clone())),
             },
             parts: Parts::default(),
         };
@@ -166,7 +166,11 @@ impl Mapper {
             let is_one_of_several = path.is_pattern() || self.values.len() > 1;
             path.each(scope, label, |label, field| {
                 let value = number_in(field);
-                if path.is_pattern() && (value.is_none() || used.contains(&field.position())) {
+                // A status such as `unknown` is no missing reading.
+                let is_word = field.kind() == Kind::Text && value.is_some_and(f64::is_nan);
+                if path.is_pattern()
+                    && (value.is_none() || is_word || used.contains(&field.position()))
+                {
                     return Ok(());
                 }
                 name.truncate(stem);
@@ -181,6 +185,9 @@ impl Mapper {
             Ok(())
         } else if self.covariates.iter().any(|path| path.find(scope).is_some()) {
             out.push(name, time, None, covariates)
+        } else if self.values.iter().any(|path| path.neighbours(scope).is_some_and(is_all_text)) {
+            // Telegraf's batches have metrics with a status and no number.
+            Ok(())
         } else {
             let paths: Vec<_> = self.values.iter().map(Path::to_string).collect();
             Err(Cause::Schema(format!(
@@ -189,6 +196,12 @@ impl Mapper {
             )))
         }
     }
+}
+
+fn is_all_text(fields: Value) -> bool {
+    let is_text =
+        |field: Value| matches!(field.kind(), Kind::Text | Kind::EscapedText | Kind::Boolean);
+    fields.members().next().is_some() && fields.members().all(|(_, field)| is_text(field))
 }
 
 /// NaN for null, and for the words that mean the same.

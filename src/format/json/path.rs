@@ -82,6 +82,13 @@ impl Path {
         self.keys.iter().try_fold(start, |value, key| value.get(key))
     }
 
+    /// The object, inside the record, among whose members the path looks.
+    pub(super) fn neighbours<'a>(&self, scope: Scope<'a>) -> Option<Value<'a>> {
+        let start = if self.is_from_message { scope.message } else { scope.record };
+        let keys = if self.is_pattern() { &self.keys[..] } else { self.keys.split_last()?.1 };
+        keys.iter().try_fold(start, |value, key| value.get(key)).filter(|_| !keys.is_empty())
+    }
+
     /// Calls `visit` with each match and its label: the keys from the first `*` on, or the last key.
     #[inline]
     pub(super) fn each<'a>(

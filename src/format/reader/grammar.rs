@@ -7,9 +7,9 @@ use crate::format::decoded::{Decoded, Envelope};
 use crate::format::error::Doubt;
 use crate::format::json::{Document, JsonDecoder};
 use crate::format::limits::MIB;
-use crate::format::line_protocol::{LineProtocolDecoder, is_stamped_line};
+use crate::format::line_protocol::{LineProtocolDecoder, is_line_protocol, is_stamped_line};
 use crate::format::source::{Line, Lines, Source};
-use crate::format::table::{Layout, Table};
+use crate::format::table::{Layout, Nem12, Table};
 use crate::format::{Cause, InputFormat, InputSettings, ReadError, ReadOptions};
 
 /// The most that is read to learn a table's layout.
@@ -25,6 +25,7 @@ pub(super) enum Grammar {
     JsonDocuments(JsonDecoder, Document),
     LineProtocol(LineProtocolDecoder),
     Table(Table),
+    Nem12(Nem12),
 }
 
 impl Grammar {
@@ -34,6 +35,7 @@ impl Grammar {
         let read = match self {
             _ if line.trim_start().is_empty() => Ok(()),
             Self::Table(table) => return table.read(line, out),
+            Self::Nem12(nem12) => return nem12.read(line, out),
             Self::JsonLines(json) => json.decode(line, envelope, out),
             Self::JsonDocuments(json, document) => {
                 document.add(line)?.map_or(Ok(()), |text| json.decode(text, envelope, out))
@@ -43,12 +45,13 @@ impl Grammar {
         read.inspect_err(|_| out.clear())
     }
 
-    pub(super) fn finish(&mut self) -> Result<(), Cause> {
+    pub(super) fn finish(&mut self, out: &mut Decoded) -> Result<(), Cause> {
         match self {
             Self::JsonDocuments(_, document) if document.is_open() => {
                 *document = Document::default();
                 Err(Cause::Syntax("invalid JSON: the input ends inside a document".to_owned()))
             }
+            Self::Nem12(nem12) => nem12.finish(out),
             _ => Ok(()),
         }
     }
@@ -86,11 +89,8 @@ impl<'a> Detector<'a> {
             if let Some(format) = self.message_format(&options.input) {
                 return self.messages(format, options);
             }
-            let (patience, reason) = match Layout::infer(&self.sample, self.is_at_end, options) {
-                Ok(Layout { table, lines, notes, warnings, known_ahead }) => {
-                    let grammar = Grammar::Table(table);
-                    return Ok(Found { grammar, lines, notes, warnings, known_ahead });
-                }
+            let (patience, reason) = match self.table(options) {
+                Ok(found) => return Ok(found),
                 Err(Doubt::NeedsRows(reason)) if self.sample.len() < PREAMBLE_LINES => {
                     (None, reason)
                 }
@@ -105,6 +105,23 @@ impl<'a> Detector<'a> {
         }
     }
 
+    fn table(&self, options: &ReadOptions) -> Result<Found, Doubt> {
+        if let Some(nem12) = Nem12::detect(&self.sample, options)? {
+            let (notes, lines) = (vec![nem12.describe()], self.sample.clone());
+            let (warnings, known_ahead) = Default::default();
+            return Ok(Found {
+                grammar: Grammar::Nem12(nem12),
+                lines,
+                notes,
+                warnings,
+                known_ahead,
+            });
+        }
+        let Layout { table, lines, notes, warnings, known_ahead } =
+            Layout::infer(&self.sample, self.is_at_end, options)?;
+        Ok(Found { grammar: Grammar::Table(table), lines, notes, warnings, known_ahead })
+    }
+
     fn message_format(&self, settings: &InputSettings) -> Option<InputFormat> {
         let mut texts =
             self.sample.iter().take(PREAMBLE_LINES).filter_map(|line| line.text.as_deref().ok());
@@ -117,10 +134,17 @@ impl<'a> Detector<'a> {
                     .then_some(InputFormat::LineProtocol),
             }
         };
+        let mut points =
+            texts.clone().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
+        // One line alone, from a pipe, may be the title of a table.
+        let is_enough =
+            points.clone().count() > usize::from(!self.is_at_end && !first.contains(','));
+        let is_unstamped = is_enough && points.all(is_line_protocol);
         let detected = || {
             Document::starts_with(first)
                 .then_some(InputFormat::Json)
                 .or_else(|| texts.find_map(of_line))
+                .or(is_unstamped.then_some(InputFormat::LineProtocol))
         };
         settings.format.or_else(detected).filter(|&format| format != InputFormat::Table)
     }

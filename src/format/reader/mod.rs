@@ -10,12 +10,14 @@ mod weather;
 use std::path::Path;
 
 use super::source::{self, Source};
+use super::table::Table;
+use super::text::Quoted;
 use super::{MessageDecoder, ReadError, ReadOptions, Reject};
 use crate::series::{MAX_COVARIATES, Observation};
 use account::Account;
 use lookahead::Lookahead;
 use parser::{Parser, Step};
-use sorter::Sorter;
+use sorter::{Repeats, Sorter};
 use weather::WeatherFile;
 
 impl ReadOptions {
@@ -25,6 +27,12 @@ impl ReadOptions {
         input.encoding.as_deref().map(source::encoding_named).transpose()?;
         if input.known_ahead.len().max(input.covariates.iter().flatten().count()) > MAX_COVARIATES {
             return Err(ReadError::Settings(format!("the limit is {MAX_COVARIATES} covariates")));
+        }
+        if let Some(name) = input.stamp_zone.as_deref().filter(|_| self.stamp_zone().is_none()) {
+            return Err(ReadError::Settings(format!(
+                "--stamp-zone {} is not a zone such as Europe/Paris or UTC+10",
+                Quoted(name)
+            )));
         }
         let mut inputs = input.known_ahead.iter().chain(input.covariates.iter().flatten());
         if inputs.any(|name| Some(name) == self.compare_column.as_ref()) {
@@ -58,6 +66,8 @@ pub struct Reader {
     compared: Option<f64>,
     /// Every format is put in time order, and nothing is read ahead.
     sorts_all: bool,
+    /// The file is being read again, and its bad lines have been reported.
+    is_second_pass: bool,
     /// What [`has_waiting`](Self::has_waiting) found.
     peeked: Option<Result<Step, ReadError>>,
     peeked_observation: Observation,
@@ -78,6 +88,7 @@ impl Reader {
             compare_column: options.compare_column.clone(),
             compared: None,
             sorts_all: false,
+            is_second_pass: false,
             peeked: None,
             peeked_observation: Observation::default(),
             line: 0,
@@ -178,7 +189,7 @@ impl Reader {
     }
 
     fn sorts(&self) -> bool {
-        self.sorts_all || (!self.parser.is_live && self.parser.has_timed_table())
+        self.sorts_all || (!self.parser.is_live && self.parser.has_timed_rows())
     }
 
     fn advance(&mut self, out: &mut Observation, may_wait: bool) -> Result<Step, ReadError> {
@@ -235,7 +246,8 @@ impl Reader {
             match self.parser.next(out, may_wait)? {
                 Step::Observation(line) if self.sorts() => self.sorter.add(out, line)?,
                 Step::Observation(line) => break line,
-                Step::End if self.sorter.finish(&mut self.parser.notes) => {}
+                Step::End if self.sort()? => {}
+                Step::Reject(_) if self.is_second_pass => {}
                 Step::End => {
                     self.close_account();
                     return Ok(Step::End);
@@ -245,6 +257,37 @@ impl Reader {
         };
         self.account.iter_mut().for_each(|account| account.add(out));
         Ok(Step::Observation(line))
+    }
+
+    /// Sorts what was read, or starts to read it again. False if that was done before.
+    fn sort(&mut self) -> Result<bool, ReadError> {
+        let ends = self.parser.table().and_then(Table::ends);
+        if !self.sorter.finish(ends, &mut self.parser.notes) {
+            return Ok(false);
+        }
+        let Some(Repeats { count, first_line, are_many }) = self.sorter.repeats() else {
+            return Ok(true);
+        };
+        // A long file may give one stream after another, and its first lines only the first.
+        match self.parser.table().and_then(Table::late_streams).filter(|_| are_many) {
+            Some((names, columns)) if self.is_file() => {
+                (self.parser, self.sorter) = (self.parser.again(columns)?, Sorter::default());
+                self.is_second_pass = true;
+                self.parser
+                    .notes
+                    .push(format!("times repeat as {names} changes, so it is read again"));
+            }
+            Some((names, _)) => {
+                return Err(ReadError::Refused(format!(
+                    "times repeat as {names} changes; name the streams with --stream-column"
+                )));
+            }
+            None => self.parser.notes.push(format!(
+                "readings with the stream and time of an earlier one: {count}, such as line \
+                 {first_line}; unless they are corrections, see --timezone and --stream-column"
+            )),
+        }
+        Ok(true)
     }
 
     fn close_account(&mut self) {

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use super::grammar::{Detector, Grammar};
 use crate::format::decoded::Decoded;
-use crate::format::source::{self, Line, Lines, Source};
+use crate::format::source::{Line, Lines, Source, Text};
+use crate::format::table::Table;
 use crate::format::{Cause, ReadError, ReadOptions, Reject};
 use crate::series::Observation;
 
@@ -29,6 +30,7 @@ pub(super) struct Parser {
     pub known_ahead: Vec<String>,
     options: ReadOptions,
     lines: Option<Lines>,
+    is_made: bool,
     grammar: Option<Grammar>,
     /// The lines that were read to find the grammar.
     held: VecDeque<Line>,
@@ -49,6 +51,7 @@ impl Parser {
             known_ahead: options.input.known_ahead.clone(),
             options: options.clone(),
             lines: None,
+            is_made: false,
             grammar: None,
             held: VecDeque::new(),
             decoded: Decoded::default(),
@@ -59,8 +62,22 @@ impl Parser {
         }
     }
 
-    pub(super) fn has_timed_table(&self) -> bool {
-        matches!(&self.grammar, Some(Grammar::Table(table)) if table.has_times())
+    pub(super) fn table(&self) -> Option<&Table> {
+        if let Some(Grammar::Table(table)) = &self.grammar { Some(table) } else { None }
+    }
+
+    /// Whether the rows of a file may be in any order.
+    pub(super) fn has_timed_rows(&self) -> bool {
+        matches!(self.grammar, Some(Grammar::Nem12(_)))
+            || self.table().is_some_and(Table::has_times)
+    }
+
+    /// A parser that reads the file again, with these columns naming the stream.
+    pub(super) fn again(&self, stream_columns: String) -> Result<Self, ReadError> {
+        self.source.rewind()?;
+        let mut options = self.options.clone();
+        options.input.stream_column = Some(stream_columns);
+        Ok(Self::new(self.source.clone(), &options))
     }
 
     pub(super) fn take_notes(&mut self) -> Vec<String> {
@@ -93,8 +110,10 @@ impl Parser {
                 return Ok(Step::Pending);
             } else if let Some((number, text)) = lines.next()? {
                 (number, text.and_then(|text| grammar.read(text, &mut self.decoded)))
-            } else if let Err(cause) = grammar.finish() {
+            } else if let Err(cause) = grammar.finish(&mut self.decoded) {
                 (self.line, Err(cause))
+            } else if !self.decoded.observations().is_empty() {
+                continue;
             } else {
                 return self.end();
             };
@@ -110,7 +129,11 @@ impl Parser {
     fn start(&mut self) -> Result<Option<Step>, ReadError> {
         let lines = match &mut self.lines {
             Some(lines) => lines,
-            none => none.insert(source::lines(&self.source, &self.options, &mut self.notes)?),
+            none => {
+                let text = Text::open(&self.source, &self.options, &mut self.notes)?;
+                self.is_made = text.is_made;
+                none.insert(text.lines())
+            }
         };
         let first = match lines.next()? {
             None => return self.end().map(Some),
@@ -122,7 +145,8 @@ impl Parser {
         let found = Detector::new(lines, pipe, first).detect(&self.options)?;
         self.grammar = Some(found.grammar);
         self.held = found.lines.into();
-        self.notes.extend(found.notes);
+        // The first note is on how the text is written.
+        self.notes.extend(found.notes.into_iter().skip(self.is_made.into()));
         self.warnings.extend(found.warnings);
         self.known_ahead = found.known_ahead;
         if self.is_live && !self.known_ahead.is_empty() {

@@ -1,4 +1,4 @@
-//! Zip archives: an .xlsx workbook, or text files.
+//! Zip archives: an .xlsx workbook, or other files.
 
 use std::io::{self, Cursor, Read};
 
@@ -12,20 +12,17 @@ use crate::format::text::list;
 
 type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
-/// The text that the archive holds. `choice` names a sheet or a file.
-pub(super) fn unpack(
-    bytes: Bytes,
-    choice: Option<&str>,
-    notes: &mut Vec<String>,
-) -> Result<Vec<u8>, ReadError> {
+/// All of an input that cannot be read as it comes.
+pub(super) fn whole(bytes: Bytes) -> Result<Vec<u8>, ReadError> {
     let mut packed = Vec::new();
     if bytes.take(MAX_ARCHIVE as u64 + 1).read_to_end(&mut packed)? > MAX_ARCHIVE {
         return Err(too_large());
     }
-    unpack_bytes(&packed, choice, notes, true)
+    Ok(packed)
 }
 
-fn unpack_bytes(
+/// What the archive holds. `choice` names a sheet or a file.
+pub(super) fn unpack(
     packed: &[u8],
     choice: Option<&str>,
     notes: &mut Vec<String>,
@@ -34,7 +31,7 @@ fn unpack_bytes(
     let mut archive = ZipArchive::new(Cursor::new(packed)).map_err(damaged)?;
     let mut files = checked_files(&mut archive)?;
     if files.iter().any(|(name, _)| name == "[Content_Types].xml" || name.starts_with("xl/")) {
-        return workbook::to_text(packed, choice, notes);
+        return workbook::xlsx_to_text(packed, choice, notes);
     }
     if files.iter().any(|(name, _)| name == "content.xml") {
         return Err(ReadError::Refused(
@@ -65,7 +62,7 @@ fn unpack_bytes(
     }
     notes.push(format!("unpacking {} from a zip archive", list(files.iter().map(|file| &file.0))));
     if may_hold_workbook && files.len() == 1 && text.starts_with(b"PK\x03\x04") {
-        return unpack_bytes(&text, choice, notes, false);
+        return unpack(&text, choice, notes, false);
     }
     Ok(text)
 }

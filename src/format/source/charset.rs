@@ -17,7 +17,7 @@ const USUAL_HEADERS: &str = "날짜 일자 일시 시간 日付 日時 年月日
 
 /// Decodes lines, in an encoding that leaves ASCII as it is.
 #[derive(Debug)]
-pub(in crate::format) struct Charset {
+pub(super) struct Charset {
     /// Unknown for as long as all the text is ASCII.
     encoding: Option<&'static Encoding>,
     /// The columns that the user named, in lower case, where they are not ASCII.
@@ -70,6 +70,16 @@ pub(super) fn prepare(
 }
 
 impl Charset {
+    pub(super) fn utf8() -> Self {
+        Self {
+            encoding: Some(UTF_8),
+            clues: vec![],
+            country: None,
+            decoded: String::new(),
+            note: None,
+        }
+    }
+
     /// `context` is the line and whatever has been read after it.
     #[inline]
     pub(super) fn decode<'a>(

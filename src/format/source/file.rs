@@ -1,7 +1,7 @@
 //! The bytes of a file or a pipe, as they are or through gzip.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::Arc;
@@ -48,6 +48,16 @@ impl Source {
 
     pub(in crate::format) fn is_file(&self) -> bool {
         self.length.is_some()
+    }
+
+    pub(super) fn regular_file(&self) -> Option<Arc<File>> {
+        self.is_file().then(|| Arc::clone(&self.file))
+    }
+
+    /// Goes back to the start of a regular file.
+    pub(in crate::format) fn rewind(&self) -> io::Result<()> {
+        self.taken.store(0, Ordering::Relaxed);
+        (&*self.file).rewind()
     }
 
     /// The share of a regular file that has been read.

@@ -3,10 +3,14 @@
 mod archive;
 mod charset;
 mod file;
+mod green_button;
 mod lines;
+mod parquet;
 mod workbook;
+mod xls;
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Write};
+use std::sync::Arc;
 
 pub(super) use charset::encoding_named;
 pub(super) use file::Source;
@@ -17,8 +21,12 @@ use charset::Charset;
 use file::{Bytes, Gunzip};
 
 /// Forms that are known by their first bytes and are not read, with what to do instead.
-const FOREIGN: [(&[u8], &str); 10] = [
-    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook; save it as .xlsx or CSV"),
+const FOREIGN: &[(&[u8], &str)] = &[
+    (b"\x09\x00\x04\x00", "an Excel 2 worksheet (BIFF2); save it as .xlsx or CSV"),
+    (b"\x09\x00\x06\x00", "an Excel 2 worksheet (BIFF2); save it as .xlsx or CSV"),
+    (b"\x09\x02\x06\x00", "an Excel 3 worksheet (BIFF3); save it as .xlsx or CSV"),
+    (b"\x09\x04\x06\x00", "an Excel 4 worksheet (BIFF4); save it as .xlsx or CSV"),
+    (b"\x09\x08", "an Excel 5 or later worksheet with no container; save it as .xlsx or CSV"),
     (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32 text; save it as UTF-8"),
     (b"\x28\xb5\x2f\xfd", "packed with zstd; unpack it first"),
@@ -26,50 +34,89 @@ const FOREIGN: [(&[u8], &str); 10] = [
     (b"7z\xbc\xaf", "packed with 7-Zip; unpack it first"),
     (b"BZh9", "packed with bzip2; unpack it first"),
     (b"\x1f\x8b", "packed with gzip twice; unpack it first"),
-    (b"PAR1", "a Parquet file; export it as CSV"),
+    (b"PARE\x15", "an encrypted Parquet file; write it without encryption"),
+    (b"ARROW1", "an Arrow or Feather file; write it as Parquet"),
     (b"%PDF", "a PDF document; look for a CSV or Excel download"),
 ];
 
-pub(super) fn lines(
-    source: &Source,
-    options: &ReadOptions,
-    notes: &mut Vec<String>,
-) -> Result<Lines, ReadError> {
-    text(source, options, notes).map(|(bytes, charset)| Lines::new(bytes, charset))
+/// An input, unpacked.
+pub(super) struct Text {
+    pub bytes: Bytes,
+    charset: Charset,
+    /// It is a table that was made here, so how it is written is of no interest.
+    pub is_made: bool,
 }
 
-/// Waits for the first bytes, to see how the text is packed and encoded.
-pub(super) fn text(
-    source: &Source,
-    options: &ReadOptions,
-    notes: &mut Vec<String>,
-) -> Result<(Bytes, Charset), ReadError> {
-    let (mut head, mut bytes) = peek(Box::new(source.clone()))?;
-    if head.starts_with(b"\x1f\x8b") {
-        notes.push("unpacking gzip".to_owned());
-        (head, bytes) = peek(Box::new(Gunzip::new(bytes, source.clone())))?;
+impl Text {
+    /// Waits for the first bytes, to see how the text is packed and encoded.
+    pub(super) fn open(
+        source: &Source,
+        options: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, ReadError> {
+        let in_memory = |text: Vec<u8>| peek(Box::new(Cursor::new(text)));
+        let sheet = options.input.sheet.as_deref();
+        let mut file = source.regular_file();
+        let (mut head, mut bytes) = peek(Box::new(source.clone()))?;
+        if head.starts_with(b"\x1f\x8b") {
+            notes.push("unpacking gzip".to_owned());
+            (head, bytes) = peek(Box::new(Gunzip::new(bytes, source.clone())))?;
+            file = None;
+        }
+        if head.starts_with(b"PK\x03\x04") {
+            (head, bytes) =
+                in_memory(archive::unpack(&archive::whole(bytes)?, sheet, notes, true)?)?;
+            file = None;
+        }
+        if head.starts_with(b"\xd0\xcf\x11\xe0") {
+            (head, bytes) = in_memory(xls::to_text(&archive::whole(bytes)?, sheet, notes)?)?;
+        }
+        if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
+            return Err(ReadError::Refused(format!("the input is {what}")));
+        }
+        let made = if head.starts_with(b"PAR1") {
+            parquet::open(file.map_or_else(|| spool(bytes), Ok)?, notes)?
+        } else if is_markup(&head) {
+            Box::new(Cursor::new(green_button::to_text(bytes, notes)?))
+        } else {
+            let (bytes, charset) = charset::prepare(&head, bytes, options, notes)?;
+            return Ok(Self { bytes, charset, is_made: false });
+        };
+        Ok(Self { bytes: made, charset: Charset::utf8(), is_made: true })
     }
-    if head.starts_with(b"PK\x03\x04") {
-        let text = archive::unpack(bytes, options.input.sheet.as_deref(), notes)?;
-        (head, bytes) = peek(Box::new(Cursor::new(text)))?;
+
+    pub(super) fn lines(self) -> Lines {
+        Lines::new(self.bytes, self.charset)
     }
-    if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
-        return Err(ReadError::Refused(format!("the input is {what}")));
-    }
-    if is_markup(&head) {
-        let advice = "the input is HTML or XML; open it in a spreadsheet and save it as CSV";
-        return Err(ReadError::Refused(advice.to_owned()));
-    }
-    charset::prepare(&head, bytes, options, notes)
 }
 
-/// Web pages are often served under the name of a workbook.
+/// Parquet is read from its end, so what is not a file is copied to one.
+fn spool(bytes: Bytes) -> Result<Arc<std::fs::File>, ReadError> {
+    let mut copy = tempfile::tempfile()?;
+    copy.write_all(&archive::whole(bytes)?)?;
+    Ok(Arc::new(copy))
+}
+
+/// XML, or a web page, which is often served under the name of a workbook.
 fn is_markup(head: &[u8]) -> bool {
-    let head = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(head).trim_ascii_start();
-    let starts = |tag: &str| {
-        head.get(..tag.len()).is_some_and(|start| start.eq_ignore_ascii_case(tag.as_bytes()))
-    };
-    ["<?xml", "<!doctype", "<html", "<table"].into_iter().any(starts)
+    // This passes over a byte-order mark, and the zeros of UTF-16.
+    let start = head.iter().take(400).filter(|byte| byte.is_ascii_graphic() || **byte == b' ');
+    let start: String = start.map(|byte| char::from(byte.to_ascii_lowercase())).collect();
+    let Some(tag) = start.trim_start().strip_prefix('<') else { return false };
+    let name = tag.split([' ', '>']).next().unwrap_or(tag);
+    let local = name.rsplit(':').next().unwrap_or(name);
+    let starts = [
+        "?xml",
+        "!doctype",
+        "!--",
+        "html",
+        "table",
+        "feed",
+        "entry",
+        "usagepoint",
+        "intervalblock",
+    ];
+    starts.into_iter().any(|start| local.starts_with(start))
 }
 
 /// The first bytes, and the input with them put back. A short first line is not waited on.

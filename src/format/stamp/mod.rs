@@ -11,7 +11,7 @@ pub(super) use date::{Day, OrderSurvey, full_year, midnight};
 pub(super) use epoch::{from_millis, from_number, not_a_time};
 pub(super) use parse::{Clock, Stamp};
 pub(super) use words::{month_number, zone_hours};
-pub(super) use zone::{Localizer, Zone};
+pub(super) use zone::{Localizer, Zone, leading_offset};
 
 use super::{Cause, DateOrder, TimeUnit};
 use crate::series::Time;
@@ -121,6 +121,8 @@ mod tests {
             "Thu Jan 25 08:00:00 EST 2024",
             "Thu Jan 25 2024 14:00:00 GMT+0100 (Central European Standard Time)",
             "2024-01-25 08:00:00 America/New_York",
+            "/Date(1706187600000)/",
+            "/Date(1706187600000+0100)/",
             "1706187600",
             "1706187600.0",
             "1.7061876e9",

@@ -1,5 +1,8 @@
 //! Dates with times of day, and the zone or the end of a range that may follow.
 
+use jiff::Timestamp;
+use jiff::tz::Offset;
+
 use super::scanner::Scanner;
 use super::zone::{Zone, scan_offset, scan_zone};
 use super::{DAY, Day, HOUR, MINUTE};
@@ -17,7 +20,21 @@ pub(in crate::format) struct Stamp<'a> {
 impl<'a> Stamp<'a> {
     /// Of a "from - to" range, this is the start.
     pub(in crate::format) fn parse(text: &'a str) -> Option<Self> {
+        if let Some(inside) = text.trim_start_matches('\\').strip_prefix("/Date(") {
+            return Self::dotnet(inside.trim_end_matches(['\\', '/']).strip_suffix(')')?);
+        }
         Self::scan(Scanner::new(text), true).or_else(|| Self::with_clock_inside(text))
+    }
+
+    /// .NET's `/Date(1700000000000+0100)/` counts from 1970 in UTC, whatever offset follows.
+    #[cold]
+    fn dotnet(inside: &str) -> Option<Self> {
+        let end = inside.rfind(['+', '-']).filter(|&at| at > 0).unwrap_or(inside.len());
+        let millis: i64 = inside[..end].parse().ok()?;
+        let date = Offset::UTC.to_datetime(Timestamp::from_millisecond(millis).ok()?);
+        let day = Day::Known([date.year().into(), date.month().into(), date.day().into()]);
+        let clock = Clock { zone: Some(Zone::Offset(0)), ..Clock::at(millis.rem_euclid(DAY)) };
+        Some(Self { day, clock: Some(clock) })
     }
 
     /// Reads `14:00 25/01/2024` and `Thu Jan 25 14:00:00 CET 2024`.

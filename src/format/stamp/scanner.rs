@@ -63,8 +63,8 @@ impl<'a> Scanner<'a> {
     /// What follows the dash or word that parts the two ends of a range.
     pub(super) fn after_range_mark(mut self) -> Option<Self> {
         self.skip_spaces();
-        let is_range =
-            self.eat(&['-', '–', '—', '~', '〜', '～', '/']) || self.eat_word(&["to", "bis", "à"]);
+        let is_range = self.eat(&['-', '–', '—', '~', '〜', '～', '/'])
+            || self.eat_word(&["to", "bis", "à", "tot"]);
         is_range.then(|| *self.skip_spaces())
     }
 }

@@ -11,8 +11,8 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::scanner::Scanner;
 use super::{DAY, HOUR, MINUTE, words};
-use crate::format::Cause;
 use crate::format::text::Quoted;
+use crate::format::{Cause, ReadOptions};
 
 /// The stamps of repeated hours that are remembered, over all streams.
 const MAX_REMEMBERED: usize = 1 << 22;
@@ -77,6 +77,24 @@ pub(super) fn scan_zone<'a>(scanner: &mut Scanner<'a>) -> Option<Zone<'a>> {
     Some(zone)
 }
 
+/// The offset with which a text starts, in milliseconds.
+pub(in crate::format) fn leading_offset(text: &str) -> Option<i64> {
+    scan_offset(&mut Scanner::new(text))
+}
+
+impl ReadOptions {
+    /// The zone that `--stamp-zone` names: `Europe/Paris`, `UTC+10` or `-05:00`.
+    pub(in crate::format) fn stamp_zone(&self) -> Option<TimeZone> {
+        let name = self.input.stamp_zone.as_deref()?;
+        match Zone::parse(name) {
+            Some(Zone::Offset(millis)) => {
+                Offset::from_seconds((millis / 1000) as i32).ok().map(TimeZone::fixed)
+            }
+            _ => TimeZone::get(name).ok(),
+        }
+    }
+}
+
 /// Places wall-clock times. In the hour that repeats, a stream's first stamp is the earlier instant
 /// and its second the later.
 #[derive(Debug)]
@@ -132,8 +150,8 @@ impl Localizer {
                 })
             }
             Instants::Skipped(_) => Err(Cause::Time(format!(
-                "the clocks skip {} in {}; for standard time all year, --timezone takes a fixed \
-                 zone such as Etc/GMT+5",
+                "the clocks skip {} in {}; for standard time all year, --stamp-zone takes an \
+                 offset such as UTC-5",
                 wall_clock(local),
                 self.name()
             ))),
@@ -178,6 +196,18 @@ impl Localizer {
         let (Instants::One(start) | Instants::Two(start, _) | Instants::Skipped(start)) =
             self.instants(local);
         start
+    }
+
+    pub(in crate::format) fn skips(&self, local: i64) -> bool {
+        matches!(self.instants(local), Instants::Skipped(_))
+    }
+
+    /// The start of the second pass through the hour that a day repeats.
+    pub(in crate::format) fn second_pass(&self, midnight: i64) -> Option<i64> {
+        (0..24).find_map(|hour| match self.instants(midnight + hour * HOUR) {
+            Instants::Two(_, later) => Some(later),
+            _ => None,
+        })
     }
 
     /// The length of the day that starts at this midnight on the wall clock.

@@ -3,12 +3,12 @@
 
 use foldhash::HashMap;
 use jiff::civil::Date;
-use jiff::tz::TimeZone;
 
 use super::sample::Sample;
 use super::slot::{self, Slot};
 use super::time_columns::{CalendarColumns, DateColumns, DayColumns};
 use super::timing::{Numbering, Timing, Written};
+use super::zone::ZoneChoice;
 use super::{Doubt, words};
 use crate::format::stamp::{
     Clock, DAY, Day, HOUR, Localizer, MINUTE, OrderSurvey, Stamp, Zone, midnight,
@@ -25,7 +25,12 @@ pub(super) fn learn(
 ) -> Result<Timing, Doubt> {
     let headers: Vec<&str> =
         columns.columns().into_iter().map(|at| sample.names[at].as_str()).collect();
-    let localizer = Localizer::new(zone_of(&headers, &options.zone));
+    let zone = ZoneChoice::new(sample, &columns.columns(), options);
+    let localizer = Localizer::new(zone.zone.clone());
+    let second_passes = match &columns.day {
+        DayColumns::Across(slots) => slot::second_passes(slots),
+        _ => Vec::new(),
+    };
     let order = date_order(sample, &columns, &localizer, options.input.date_order)?;
     notes.extend(order.map(|order| format!("dates are {order} (--date-order)")));
     let mut timing = Timing {
@@ -37,6 +42,7 @@ pub(super) fn learn(
         midnight_ends_day: false,
         shortfall: 0,
         numbering: Numbering::default(),
+        second_passes,
     };
     timing.midnight_ends_day = midnight_ends_day(&written_times(sample, &timing));
     notes.extend(timing.midnight_ends_day.then(|| "00:00 ends its date".to_owned()));
@@ -44,16 +50,16 @@ pub(super) fn learn(
     let clocks = || times.iter().filter_map(|time| time.slot?.clock());
     timing.has_tight_ranges = clocks().all(|clock| clock.offset_may_be_end);
     let is_across = matches!(timing.columns.day, DayColumns::Across(_));
-    timing.localizer.is_descending = is_descending(&times);
     let has_own_zones = timing.columns.zone.is_some()
         || (!timing.has_tight_ranges && clocks().all(|clock| clock.zone.is_some()));
-    if !has_own_zones {
-        notes.push(format!("their zone is {} (--timezone)", timing.localizer.name()));
-        let stated = headers.iter().find_map(|header| words::abbreviation_in(header));
-        if let Some(name) = stated.filter(|_| timing.localizer.name() == "UTC") {
-            notes.push(format!("the header's {name} does not say whether the clocks change"));
-        }
+    if has_own_zones {
+        notes.push("each has its own zone or offset".to_owned());
+    } else {
+        let ZoneChoice { zone, reason, .. } = zone.settle(&times)?;
+        timing.localizer = Localizer::new(zone);
+        notes.push(format!("their zone is {}{reason}", timing.localizer.name()));
     }
+    timing.localizer.is_descending = is_descending(&times);
 
     let header_says_end = headers
         .iter()
@@ -66,6 +72,7 @@ pub(super) fn learn(
         let stamps = options.input.stamps.or(header_says_end.then_some(Stamps::End));
         let layout = (is_hours, is_across);
         timing.numbering = numbering(&times, &timing.localizer, layout, stamps, options.interval)?;
+        timing.numbering.is_elapsed &= timing.second_passes.is_empty();
         let Numbering { first, length, .. } = timing.numbering;
         notes.push(format!("number {first} is the first {} of a day", Interval::Millis(length)));
     } else if clocks().next().is_some_and(|clock| clock.is_range || timing.has_tight_ranges) {
@@ -92,18 +99,6 @@ pub(super) fn describe_stamps(ends: Option<Interval>) -> String {
         Some(length) => format!("a stamp marks the end of {length} (--stamps)"),
         None => "a stamp marks the start of its interval (--stamps)".to_owned(),
     }
-}
-
-/// A header's `UTC` outranks the setting, which is also there for the calendar. Its `CET/CEST` does
-/// only if no zone was set.
-fn zone_of(headers: &[&str], set: &TimeZone) -> TimeZone {
-    let outranks =
-        |zone: &TimeZone| zone.to_fixed_offset().is_ok() || set.iana_name() == Some("UTC");
-    headers
-        .iter()
-        .find_map(|header| words::zone_in(header))
-        .filter(outranks)
-        .unwrap_or_else(|| set.clone())
 }
 
 fn date_order(
@@ -146,7 +141,12 @@ fn written_times<'a>(sample: &'a Sample, timing: &Timing) -> Vec<Written<'a>> {
         return rows.map(|(_, time)| time).collect();
     };
     let cells = rows.flat_map(|(row, day)| {
-        let filled = slots.iter().filter(|(column, _)| number::is_number(row.cell(*column)));
+        // On a day when the clocks change, a zero may stand for an hour that there is not.
+        let changes = timing.localizer.day_length(day.midnight) != DAY;
+        let is_filled = move |cell: &str| {
+            number::is_number(cell) && !(changes && cell.chars().all(|c| "0.,".contains(c)))
+        };
+        let filled = slots.iter().filter(move |(column, _)| is_filled(row.cell(*column)));
         filled.map(move |&(_, slot)| Written { slot: Some(slot), ..day })
     });
     cells.take(MOST).collect()

@@ -7,12 +7,12 @@ use super::fill_down::FillDown;
 use super::numbers::Numbers;
 use super::roles::Roles;
 use super::row::{Row, Separator};
-use super::slot::Slot;
 use super::time_columns::DayColumns;
 use super::timing::{self, Timing, Written};
 use crate::format::decoded::{Covariates, Decoded, add_covariate, check_name, extend_name};
 use crate::format::limits::MAX_COUNTED_STREAMS;
 use crate::format::stamp::{self, Localizer, MessageTimes};
+use crate::format::text::list;
 use crate::format::{Cause, ReadOptions};
 use crate::series::{Interval, Time};
 
@@ -26,11 +26,20 @@ pub(in crate::format) struct Table {
     pub(super) fill_down: Option<FillDown>,
     pub(super) names: Vec<String>,
     pub(super) roles: Roles,
+    pub(super) labels: Vec<Label>,
     pub(super) times: Times,
     /// The column of the times of issue, and how to read them.
     pub(super) issues: Option<(usize, MessageTimes)>,
     pub(super) numbers: Numbers,
     pub(super) scratch: Scratch,
+}
+
+/// A column that did not tell streams apart in the sample, and yet may.
+#[derive(Debug)]
+pub(super) struct Label {
+    pub column: usize,
+    pub first: String,
+    pub has_changed: bool,
 }
 
 #[derive(Debug)]
@@ -67,6 +76,25 @@ impl Table {
         !matches!(self.times, Times::Counted(_))
     }
 
+    /// The interval by which stamps that mark an end are moved back.
+    pub(in crate::format) fn ends(&self) -> Option<Interval> {
+        match &self.times {
+            Times::Counted(_) => None,
+            Times::Number { ends, .. } => *ends,
+            Times::Calendar(timing) => timing.ends,
+        }
+    }
+
+    /// The names of the labels that have changed, and the value for `--stream-column` with them.
+    pub(in crate::format) fn late_streams(&self) -> Option<(String, String)> {
+        let changed =
+            self.labels.iter().filter(|label| label.has_changed).map(|label| label.column);
+        changed.clone().next()?;
+        let all = self.roles.stream.iter().copied().chain(changed.clone());
+        let numbers: Vec<String> = all.map(|column| (column + 1).to_string()).collect();
+        Some((list(changed.map(|column| &self.names[column])), numbers.join(",")))
+    }
+
     /// Where a row is a day, its good cells are kept even if there is a cause.
     pub(in crate::format) fn read(&mut self, line: &str, out: &mut Decoded) -> Result<(), Cause> {
         self.read_row(line, out)
@@ -89,6 +117,9 @@ impl Table {
             return Err(Cause::Syntax(format!(
                 "it has {width} cells, and the table has {columns} columns"
             )));
+        }
+        for Label { column, first, has_changed } in &mut self.labels {
+            *has_changed = *has_changed || ![first.as_str(), ""].contains(&row.cell(*column));
         }
         stream.clear();
         self.roles.stream.iter().for_each(|&column| extend_name(stream, row.cell(column)));
@@ -120,17 +151,26 @@ impl Table {
                 let written = timing.written(row)?;
                 if let DayColumns::Across(slots) = &timing.columns.day {
                     let slots = slots.clone();
-                    let mut read_cell = |(column, slot): (usize, Slot)| {
+                    let mut read_cell = |index: usize| {
+                        let (column, slot) = slots[index];
                         let value = self.numbers.read(row.cell(column), &self.names[column])?;
-                        if value.is_nan() {
+                        let written = Written { slot: Some(slot), ..written };
+                        let is_second = timing.second_passes.contains(&index);
+                        // Zeros fill the columns of the hours that a day does not have.
+                        if value.is_nan() || (value == 0.0 && !timing.has(written, is_second)) {
                             return Ok(());
                         }
-                        let written = Written { slot: Some(slot), ..written };
+                        if is_second && !timing.has(written, is_second) {
+                            return Err(Cause::Time(format!(
+                                "the column {} is for a repeated hour, and that day has none (--timezone)",
+                                list([&self.names[column]])
+                            )));
+                        }
                         let time = timing.place(stream, written, row)?;
                         out.push(stream, time, Some(value), covariates)
                     };
                     let causes: Vec<Cause> =
-                        slots.into_iter().filter_map(|cell| read_cell(cell).err()).collect();
+                        (0..slots.len()).filter_map(|index| read_cell(index).err()).collect();
                     return causes.into_iter().next().map_or(Ok(()), Err);
                 }
                 // Each issue of a weather forecast passes through the repeated hour by itself.

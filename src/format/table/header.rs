@@ -21,7 +21,7 @@ pub(super) struct Header {
 impl Header {
     /// `shape` is the kind of each column in the data, which starts after these rows.
     pub(super) fn find(above: &[Row], shape: &[Kind], settings: &InputSettings) -> Option<Self> {
-        let at = best_row(above, shape.len(), settings)?;
+        let at = best_row(above, shape, settings)?;
         let key = shape.iter().position(|kind| kind.is_data()).unwrap_or(0);
         let is_labels = |row: &Row| {
             let kinds = Kind::of_cells(row);
@@ -58,8 +58,11 @@ impl Header {
     }
 }
 
-/// The row that names the most columns, and the lowest of equals.
-fn best_row(above: &[Row], width: usize, settings: &InputSettings) -> Option<usize> {
+/// The row that names the most columns of the data, and the lowest of equals.
+fn best_row(above: &[Row], shape: &[Kind], settings: &InputSettings) -> Option<usize> {
+    let filled: Vec<usize> = (0..shape.len()).filter(|&at| shape[at] != Kind::Empty).collect();
+    // A row above one with a date is more likely part of a block of labels.
+    let last_dated = above.iter().rposition(|row| Kind::of_cells(row).contains(&Kind::Date));
     let asked = [&settings.time_column, &settings.value_column, &settings.stream_column];
     let asked = asked.into_iter().flatten().map(|name| words::fold(name));
     let asked: Vec<String> = asked.chain(["value".to_owned()]).collect();
@@ -72,15 +75,18 @@ fn best_row(above: &[Row], width: usize, settings: &InputSettings) -> Option<usi
             || names_time
             || (is_asked && count(Kind::Text) > 0)
             || slot::across(row.cells()).is_some();
-        let labels = (kinds.len() - count(Kind::Empty)).min(width);
+        let cells = || filled.iter().map(|&column| row.cell(column));
+        let labels = cells().filter(|cell| Kind::of(cell) != Kind::Empty).count();
+        let is_label = row.cells().any(|cell| cell.ends_with(':'));
+        let is_direct = last_dated.is_none_or(|dated| dated < at) && !is_label;
         let worth = labels.saturating_sub(row.cell(0).starts_with('#').into());
         let is_names = !row.cells().all(words::is_unit);
         // Rows of types and units repeat themselves.
-        let distinct = row.cells().take(width).collect::<foldhash::HashSet<_>>().len();
+        let distinct = cells().collect::<foldhash::HashSet<_>>().len();
         let units = row.cells().filter(|cell| !cell.is_empty() && words::is_unit(cell)).count();
         let variety = distinct.saturating_sub(units);
-        (has_names && count(Kind::Date) == 0 && 2 * labels >= width)
-            .then_some((is_names, worth, is_asked, names_time, variety, at))
+        (has_names && count(Kind::Date) == 0 && 2 * labels >= filled.len())
+            .then_some((is_names, is_direct, worth, is_asked, names_time, variety, at))
     };
     above.iter().enumerate().filter_map(rank).max().map(|(.., at)| at)
 }

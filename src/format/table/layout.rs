@@ -2,13 +2,13 @@
 
 use foldhash::HashMap;
 
-use super::decoder::{Table, Times};
+use super::decoder::{Label, Table, Times};
 use super::kind::Kind;
 use super::numbers::Numbers;
 use super::roles::Roles;
 use super::sample::Sample;
 use super::time_columns::{self, DayColumns, TimeColumns};
-use super::{Doubt, Line, conventions, words};
+use super::{Doubt, Line, conventions, streams, value, words};
 use crate::format::stamp;
 use crate::format::text::Quoted;
 use crate::format::{ReadOptions, Stamps};
@@ -76,6 +76,23 @@ impl Layout {
         let warnings = unused_weather(&sample, &roles, options).into_iter().collect();
         let issues = roles.issued.map(|column| (column, times.reader(options)));
 
+        let used = [&roles.columns()[..], &time, &across].concat();
+        let may_name_streams = |&at: &usize| {
+            let is_code = sample.kinds[at] == Kind::Text || value::is_identifier(&sample, at);
+            is_code && !words::says(&sample.names[at], words::STATUS)
+        };
+        let mut labels = Vec::new();
+        if !is_whole && !roles.is_stream_certain {
+            let label = |column| Label {
+                column,
+                first: sample.cells(column).next().unwrap_or_default().to_owned(),
+                has_changed: false,
+            };
+            labels.extend(
+                streams::labels(&sample, &used).into_iter().filter(may_name_streams).map(label),
+            );
+        }
+
         let header_of =
             |name: &String| Ok(sample.names[sample.find("--known-ahead", name)?].clone());
         let known_ahead =
@@ -83,8 +100,18 @@ impl Layout {
         let Sample { separator, header, fill_down, names, lines, .. } = sample;
         let notes = notes.map(|parts| parts.join("; ")).into();
         let scratch = Default::default();
-        let table =
-            Table { issues, separator, header, fill_down, names, roles, times, numbers, scratch };
+        let table = Table {
+            separator,
+            header,
+            fill_down,
+            names,
+            roles,
+            labels,
+            times,
+            issues,
+            numbers,
+            scratch,
+        };
         Ok(Self { table, lines, notes, warnings, known_ahead })
     }
 }

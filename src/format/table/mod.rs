@@ -2,12 +2,14 @@
 //!
 //! A [`Layout`] is inferred once from a sample of lines, and gives a [`Table`] that reads each row.
 
+mod blocks;
 mod conventions;
 mod decoder;
 mod fill_down;
 mod header;
 mod kind;
 mod layout;
+mod nem12;
 mod numbers;
 mod roles;
 mod row;
@@ -15,12 +17,17 @@ mod sample;
 mod sections;
 mod separator;
 mod slot;
+mod stated_zone;
+mod streams;
 mod time_columns;
 mod timing;
+mod value;
 mod words;
+mod zone;
 
 pub(super) use decoder::{ISSUED, Table};
 pub(super) use layout::Layout;
+pub(super) use nem12::Nem12;
 
 use super::error::Doubt;
 use super::source::Line;

@@ -1,13 +1,10 @@
 //! Finding the columns of the value, the stream and the covariates.
 
-use foldhash::HashSet;
-
 use super::kind::Kind;
 use super::sample::Sample;
-use super::{Doubt, words};
+use super::{Doubt, streams, value, words};
 use crate::format::ReadOptions;
 use crate::format::decoded::check_name;
-use crate::format::stamp::Stamp;
 use crate::series::MAX_COVARIATES;
 
 const COMPARE: &str = "--compare-column";
@@ -24,6 +21,8 @@ pub(super) struct Roles {
     /// In a weather file, when each row became known.
     pub issued: Option<usize>,
     holds_weather: bool,
+    /// A flag, or the header `stream`, leaves nothing to infer.
+    pub is_stream_certain: bool,
 }
 
 #[derive(Debug)]
@@ -47,7 +46,7 @@ impl Roles {
             !options.holds_weather && sample.names.iter().any(|name| words::fold(name) == "value");
         let value = settings.value_column.as_deref().or(has_plain_value.then_some("value"));
         let value = value.map(|name| sample.find("--value-column", name)).transpose()?;
-        let stream = match &settings.stream_column {
+        let stream: Vec<usize> = match &settings.stream_column {
             Some(names) => sample.find_all("--stream-column", names)?,
             None => {
                 let is_text = |at: usize| {
@@ -63,8 +62,16 @@ impl Roles {
                     .collect()
             }
         };
-        let mut roles =
-            Self { value, stream, issued, holds_weather: options.holds_weather, ..Self::default() };
+        let is_stream_certain = settings.stream_column.is_some()
+            || stream.iter().any(|&at| words::is(&sample.names[at], "stream"));
+        let mut roles = Self {
+            value,
+            stream,
+            issued,
+            holds_weather: options.holds_weather,
+            is_stream_certain,
+            ..Self::default()
+        };
         let flag = if options.holds_weather { "--weather-columns" } else { "--covariates" };
         let measured = settings.covariates.iter().flatten().map(|name| (flag, name));
         let compared = options.compare_column.iter().map(|name| (COMPARE, name));
@@ -99,102 +106,32 @@ impl Roles {
             .collect()
     }
 
-    /// The value is the only column of numbers that is left.
     pub(super) fn infer_value(&mut self, sample: &Sample, time: &[usize]) -> Result<(), Doubt> {
-        let taken = [&self.columns()[..], time].concat();
-        let is_free = |&at: &usize| !taken.contains(&at) && !words::names_index(&sample.names[at]);
-        let mut numbers: Vec<usize> = sample.columns_of(Kind::Number).filter(is_free).collect();
-        if numbers.is_empty() {
-            numbers.extend(sample.columns_of(Kind::Number).filter(|at| !taken.contains(at)));
-        }
-        match numbers[..] {
-            _ if self.value.is_some() => {}
-            [only] => self.value = Some(only),
-            [] if !self.covariates.is_empty() => {}
-            [] => {
-                return Err(Doubt::NeedsRows(format!(
-                    "no column holds readings; the columns are {} (--value-column)",
-                    sample.list(0..sample.names.len())
-                )));
-            }
-            _ => {
-                return Err(Doubt::Refused(format!(
-                    "several columns hold numbers; choose one with --value-column: {}",
-                    sample.list(numbers)
-                )));
-            }
+        if self.value.is_none() {
+            let taken = [&self.columns()[..], time].concat();
+            self.value = value::find(sample, &taken, !self.covariates.is_empty())?;
         }
         Ok(())
     }
 
-    /// When times repeat, the stream is the one column of text that tells their rows apart.
+    /// When times repeat, the stream is what tells their rows apart. `readings` are those of a day.
     pub(super) fn infer_stream(
         &mut self,
         sample: &Sample,
         time: &[usize],
         readings: &[usize],
     ) -> Result<(), Doubt> {
-        let rows = &sample.rows[..sample.rows.len().min(20_000)];
-        let distinct = |columns: &[usize]| {
-            let keys =
-                rows.iter().map(|row| columns.iter().map(|&at| row.cell(at)).collect::<Vec<_>>());
-            keys.collect::<HashSet<_>>().len()
-        };
-        if time.is_empty() || !self.stream.is_empty() {
-            return Ok(());
-        }
-        let repeats = rows.len() - distinct(time);
-        if 10 * repeats <= rows.len() {
+        if time.is_empty() || self.is_stream_certain {
             return Ok(());
         }
         let taken = [&self.columns()[..], time, readings].concat();
-        let is_label = |&at: &usize| match sample.kinds[at] {
-            Kind::Text => true,
-            Kind::Number => {
-                sample.probe(at).all(|cell| cell.parse::<u64>().is_ok())
-                    && 2 * distinct(&[at]) <= rows.len()
+        self.stream = streams::find(sample, time, &self.stream, &taken)?;
+        match time {
+            &[date] if self.stream.is_empty() && readings.is_empty() => {
+                streams::check_times_of_day(sample, date)
             }
-            _ => false,
-        };
-        let labels =
-            (0..sample.names.len()).filter(|at| !taken.contains(at)).filter(is_label).take(64);
-        let left = |at: usize| rows.len() - distinct(&[time, &[at]].concat());
-        let helpful: Vec<(usize, usize)> =
-            labels.map(|at| (at, left(at))).filter(|&(_, left)| 10 * left < 9 * repeats).collect();
-        let texts: Vec<_> =
-            helpful.iter().filter(|(at, _)| sample.kinds[*at] == Kind::Text).collect();
-        // A code and a name tell the same streams apart.
-        let agree = || {
-            let count = distinct(&texts.iter().map(|(at, _)| *at).collect::<Vec<_>>());
-            texts.iter().all(|(at, _)| distinct(&[*at]) == count)
-        };
-        let is_date_alone = |cell| Stamp::parse(cell).is_some_and(|stamp| stamp.clock.is_none());
-        match texts[..] {
-            [&(column, left), ..] if 10 * left <= rows.len() && agree() => {
-                self.stream = vec![column]
-            }
-            _ if helpful.is_empty() => {
-                if let &[date] = time
-                    && 4 * repeats > 3 * rows.len()
-                    && readings.is_empty()
-                    && sample.probe(date).all(is_date_alone)
-                {
-                    return Err(Doubt::Refused(format!(
-                        "each date has many rows, and their times of day were not found; name the \
-                         two columns with --time-column DATE,HOUR: {}",
-                        sample.list(0..sample.names.len())
-                    )));
-                }
-            }
-            _ => {
-                return Err(Doubt::Refused(format!(
-                    "times repeat; say what tells the rows apart with --stream-column A or A,B (or, \
-                     for an hour or a period, --time-column DATE,HOUR): {}",
-                    sample.list(helpful.iter().map(|&(column, _)| column))
-                )));
-            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// Beside a column called `value`, and in a weather file, the other numbers are covariates.
@@ -214,6 +151,7 @@ impl Roles {
             matches!(sample.kinds[at], Kind::Number | Kind::Empty)
                 && !taken.contains(&at)
                 && !words::names_index(&sample.names[at])
+                && !value::is_identifier(sample, at)
                 && !(self.holds_weather && words::says(&sample.names[at], words::NOT_WEATHER))
         };
         let columns: Vec<usize> = (0..sample.names.len()).filter(is_covariate).collect();

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::format::Cause;
 use crate::format::limits::MAX_COLUMNS;
+use crate::format::{Cause, plain_spaces};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Separator {
@@ -76,7 +76,7 @@ impl Row {
                 return Err(Fault::TextAfterQuote);
             }
             let bare = cell.strip_prefix('\'').and_then(|inside| inside.strip_suffix('\''));
-            self.text.push_str(bare.unwrap_or(cell));
+            self.text.push_str(&plain_spaces(bare.unwrap_or(cell)));
             rest = parts.map(|(_, rest)| rest);
             if self.ends.len() < MAX_COLUMNS {
                 self.ends.push(self.text.len() as u32);
@@ -91,7 +91,7 @@ impl Row {
     fn push_quoted<'a>(&mut self, mut rest: &'a str) -> Result<&'a str, Fault> {
         loop {
             let (inside, after) = rest.split_once('"').ok_or(Fault::OpenQuote)?;
-            self.text.push_str(inside);
+            self.text.push_str(&plain_spaces(inside));
             let Some(after_doubled) = after.strip_prefix('"') else { return Ok(after) };
             self.text.push('"');
             rest = after_doubled;
@@ -103,6 +103,17 @@ impl Row {
         let Some(&end) = self.ends.get(column) else { return "" };
         let start = column.checked_sub(1).map_or(0, |before| self.ends[before]);
         self.text[start as usize..end as usize].trim_matches(is_blank)
+    }
+
+    /// The row as a line, with one more cell after the first `width`.
+    pub(super) fn written_with(&self, width: usize, cell: &str, separator: Separator) -> String {
+        let mut cells: Vec<&str> = (0..width.max(self.width())).map(|at| self.cell(at)).collect();
+        cells.insert(width, cell);
+        let quoted: Vec<_> =
+            cells.iter().map(|cell| format!("\"{}\"", cell.replace('"', "\"\""))).collect();
+        quoted.join(
+            if let Separator::Mark(mark) = separator { mark } else { ' ' }.encode_utf8(&mut [0; 4]),
+        )
     }
 
     /// Puts text in an empty cell.

@@ -4,12 +4,14 @@ use super::fill_down::FillDown;
 use super::header::Header;
 use super::kind::{Kind, spread};
 use super::row::{Row, Separator};
-use super::{Doubt, Line, sections, separator, words};
+use super::{Doubt, Line, blocks, sections, separator, words};
 use crate::format::InputSettings;
 use crate::format::text::{Quoted, list};
 
 /// The most lines of notes that may follow the data.
 const MAX_FOOTER: usize = 50;
+/// The most lines above the header that are searched for a zone.
+const MAX_TITLES: usize = 100;
 
 pub(super) struct Sample {
     pub separator: Separator,
@@ -18,6 +20,8 @@ pub(super) struct Sample {
     pub names: Vec<String>,
     /// The header and the rows around it, by any of whose cells a flag may name a column.
     labels: Vec<Row>,
+    /// The last of the rows above the header, with their lines.
+    pub titles: Vec<(u64, Row)>,
     pub kinds: Vec<Kind>,
     pub fill_down: Option<FillDown>,
     pub rows: Vec<Row>,
@@ -38,6 +42,9 @@ impl Sample {
         let split = |line: &Line| Row::of(line.text.as_deref().ok()?, separator).ok();
         let mut rows: Vec<Row> = lines.iter().map(|line| split(line).unwrap_or_default()).collect();
         let mut notes = Vec::new();
+        if is_whole {
+            notes.extend(blocks::merge(&mut lines, &mut rows, separator, settings));
+        }
         if let Some(parts) = sections::choose(&lines, &rows, is_whole, settings)? {
             rows = parts.iter().flat_map(|part| rows[part.clone()].to_vec()).collect();
             lines = parts.iter().flat_map(|part| lines[part.clone()].to_vec()).collect();
@@ -66,6 +73,8 @@ impl Sample {
         if let Some(at) = (end..rows.len()).find(|&at| rows[at].width() > 0) {
             notes.push(format!("the footer from line {} is skipped", lines[at].number));
         }
+        let above = (0..found.as_ref().map_or(0, |header| header.at)).rev().take(MAX_TITLES).rev();
+        let titles = above.map(|at| (lines[at].number, rows[at].clone())).collect();
         let header = found.map(|header| rows[header.at].clone());
         lines.truncate(end);
         lines.drain(..start);
@@ -74,7 +83,7 @@ impl Sample {
         rows.retain(|row| row.width() > 0 && Some(row) != header.as_ref());
         let kinds =
             Kind::of_columns(&spread(&rows).map(Kind::of_cells).collect::<Vec<_>>(), names.len());
-        Ok(Self { separator, header, names, labels, kinds, fill_down, rows, lines, notes })
+        Ok(Self { separator, header, names, labels, titles, kinds, fill_down, rows, lines, notes })
     }
 
     pub(super) fn columns_of(&self, kind: Kind) -> impl Iterator<Item = usize> + Clone {
@@ -88,6 +97,12 @@ impl Sample {
     /// Some of a column's cells that are not empty, from all along it.
     pub(super) fn probe(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
         spread(&self.rows).map(move |row| row.cell(column)).filter(|cell| !cell.is_empty())
+    }
+
+    /// A column's name, and what the rows of the header below the first add to it.
+    pub(super) fn labels_of(&self, column: usize) -> impl Iterator<Item = &str> {
+        let below = self.labels.iter().skip_while(|row| Some(*row) != self.header.as_ref());
+        [self.names[column].as_str()].into_iter().chain(below.map(move |row| row.cell(column)))
     }
 
     pub(super) fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
@@ -158,6 +173,7 @@ fn shape_of_data(rows: &[Row]) -> Vec<Kind> {
 /// in place of other data counts only if none near it is better.
 fn first_data(rows: &[Row], shape: &[Kind]) -> Option<usize> {
     const NEAR: usize = 20;
+    const MAX_LABELS: usize = 8;
     let dated = shape.iter().position(|&kind| kind == Kind::Date);
     let fits = |row: &Row, is_strict: bool| {
         let kinds = Kind::of_cells(row);
@@ -166,7 +182,24 @@ fn first_data(rows: &[Row], shape: &[Kind]) -> Option<usize> {
             && dated.is_none_or(|column| kinds.get(column) == Some(&Kind::Date))
             && !(is_strict && kinds.iter().zip(shape).any(misfit))
     };
-    let first = rows.iter().position(|row| fits(row, dated.is_none()))?;
+    let mut first = rows.iter().position(|row| fits(row, dated.is_none()))?;
+    // Labels can have dates and numbers in the same columns. The header below them ends them.
+    let names_data = |row: &Row| {
+        let is_name = |at| {
+            Kind::of(row.cell(at)) == Kind::Text
+                && !row.cell(at).starts_with(|c: char| c.is_ascii_digit())
+        };
+        dated.is_some_and(|at| {
+            words::names_time(row.cell(at)) || words::says(row.cell(at), words::START)
+        }) && (0..shape.len()).all(|at| !shape[at].is_data() || is_name(at))
+    };
+    let count = |part: &[Row]| part.iter().take(4 * NEAR).filter(|row| fits(row, false)).count();
+    if let Some(header) = (first..rows.len()).take(3 * NEAR).find(|&at| names_data(&rows[at]))
+        && !rows[..first].contains(&rows[header])
+        && count(&rows[first..header]) < count(&rows[header..]).min(MAX_LABELS)
+    {
+        first = header + rows[header..].iter().position(|row| fits(row, false))?;
+    }
     Some(first + rows[first..].iter().take(NEAR).position(|row| fits(row, true)).unwrap_or(0))
 }
 

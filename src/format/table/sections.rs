@@ -55,18 +55,21 @@ pub(super) fn choose(
 /// Whether the first row names a time, and data follow it.
 fn starts_table(rows: &[Row]) -> bool {
     let [header, below @ ..] = rows else { return false };
-    header.width() > 1
-        && !header.cells().any(number::is_number)
-        && below.get(..FEWEST_ROWS).is_some_and(|below| below.iter().all(is_data))
-        && !is_dated(header)
-        && header.cells().any(words::names_time)
+    is_header(header) && below.get(..FEWEST_ROWS).is_some_and(|below| below.iter().all(is_data))
+}
+
+pub(super) fn is_header(row: &Row) -> bool {
+    row.width() > 1
+        && !row.cells().any(number::is_number)
+        && !is_dated(row)
+        && row.cells().any(words::names_time)
 }
 
 fn is_dated(row: &Row) -> bool {
     row.cells().any(|cell| Kind::of(cell) == Kind::Date)
 }
 
-fn is_data(row: &Row) -> bool {
+pub(super) fn is_data(row: &Row) -> bool {
     row.cells().any(number::is_number) && is_dated(row)
 }
 

@@ -72,7 +72,14 @@ pub(super) fn across<'a>(
         // A unit may follow, as in `00:30 kWh`.
         let bare =
             text.rsplit_once(' ').filter(|(_, last)| words::is_unit(last)).map(|parts| parts.0);
-        Some(match Slot::parse(text).or_else(|| Slot::parse(bare?))? {
+        // The repeated hour is marked, as in `2:15"`, `02:00 bis` or, by pandas, `02:00.1`.
+        let unmarked =
+            ["bis", "(2)", ".1", "B", "b", "X"].iter().find_map(|mark| text.strip_suffix(mark));
+        let unmarked = unmarked.unwrap_or(text).trim_end_matches(['"', '\'', '″', '′', '*', ' ']);
+        let is_copy = text.ends_with(".1");
+        let mut forms =
+            [Some(text).filter(|_| !is_copy), bare, Some(unmarked)].into_iter().flatten();
+        Some(match forms.find_map(Slot::parse)? {
             Slot::Numbered(number) => (column, Slot::Numbered(number)),
             Slot::At(clock) => {
                 let is_range = clock.is_range || clock.offset_may_be_end;
@@ -81,10 +88,13 @@ pub(super) fn across<'a>(
         })
     };
     let mut slots: Vec<_> = header.enumerate().filter_map(label).collect();
-    if let [_, .., (_, Slot::At(last))] = &mut slots[..]
-        && last.millis == 0
-    {
-        last.millis = DAY;
+    let millis = |slot: Slot| slot.clock().map(|clock| clock.millis);
+    for index in 1..slots.len() {
+        if millis(slots[index - 1].1) >= Some(22 * HOUR)
+            && let Slot::At(clock @ Clock { millis: 0, .. }) = &mut slots[index].1
+        {
+            clock.millis = DAY;
+        }
     }
     let is_day = match (slots.first()?.1, slots.last()?.1) {
         // The column of the repeated hour may come last.
@@ -92,8 +102,17 @@ pub(super) fn across<'a>(
             let highest = slots.iter().filter_map(|(_, slot)| slot.number()).max()?;
             period_for(highest + 1).or(period_for(highest)).is_some()
         }
-        (Slot::At(first), Slot::At(last)) => last.millis - first.millis >= 22 * HOUR,
+        (Slot::At(first), Slot::At(_)) => {
+            slots.iter().filter_map(|(_, slot)| millis(*slot)).max()? - first.millis >= 22 * HOUR
+        }
         _ => false,
     };
     (is_day && slots.len() >= 23).then_some(slots)
+}
+
+/// The places of the slots that an earlier column has too, if they are no more than an hour's.
+pub(super) fn second_passes(slots: &[(usize, Slot)]) -> Vec<usize> {
+    let is_again = |&at: &usize| slots[..at].iter().any(|(_, slot)| *slot == slots[at].1);
+    let again: Vec<usize> = (0..slots.len()).filter(is_again).collect();
+    if 20 * again.len() <= slots.len() { again } else { Vec::new() }
 }

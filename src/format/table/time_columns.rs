@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use super::kind::Kind;
 use super::sample::Sample;
 use super::slot::{self, Slot};
+use super::stated_zone::{self, Stated};
 use super::{Doubt, words};
 use crate::format::stamp::{self, Day, Stamp, Zone};
 use crate::format::text::Quoted;
@@ -175,7 +176,7 @@ impl Finder<'_> {
             &is_absolute,
             &|at| !self.says(at, self.other_end()),
             &|at| self.says(at, own_end),
-            &|at| words::zone_in(&names[at]) == Some(TimeZone::UTC),
+            &|at| stated_zone::in_header(&names[at]) == Some(Stated::Exact(TimeZone::UTC)),
         ];
         for is_preferred in preferences {
             if columns.len() > 1 && columns.iter().any(|&at| is_preferred(at)) {

@@ -26,6 +26,8 @@ pub(super) struct Timing {
     /// How far stamps such as 23:59:59 fall short of the end that they mark.
     pub shortfall: i64,
     pub numbering: Numbering,
+    /// Where a row is a day, the places of the slots that are for the repeated hour's second pass.
+    pub second_passes: Vec<usize>,
 }
 
 /// What numbered hours or periods stand for.
@@ -129,6 +131,24 @@ impl Timing {
         }
     }
 
+    /// Whether the day has this slot, which for a second pass only the longest day does.
+    pub(super) fn has(&self, written: Written, is_second_pass: bool) -> bool {
+        let Numbering { first, length, is_elapsed, .. } = self.numbering;
+        let day = self.localizer.day_length(written.midnight);
+        let start = match written.slot {
+            _ if is_second_pass => return day > DAY,
+            Some(Slot::Numbered(number)) => (number - first) * length,
+            Some(Slot::At(clock)) if !clock.is_range => {
+                clock.millis - self.ends.map_or(0, Interval::ticks)
+            }
+            _ => written.local() - written.midnight,
+        };
+        match written.slot {
+            Some(Slot::Numbered(_)) if is_elapsed || start >= DAY => start < day,
+            _ => !self.localizer.skips(written.midnight + start),
+        }
+    }
+
     /// The start of the reading's interval.
     pub(super) fn place(
         &mut self,
@@ -199,7 +219,11 @@ impl Timing {
                 .then_some(instant)
                 .ok_or_else(beyond)
         } else if number * length > DAY {
-            Err(beyond())
+            // Where numbers follow the clock, those past a day's are of the repeated hour.
+            let past = (number - 1) * length - DAY;
+            let start =
+                self.localizer.second_pass(midnight).filter(|_| past < HOUR && part.is_none());
+            start.map(|start| start + past).ok_or_else(beyond)
         } else if first == 1 && part.is_none() && zone.is_none() {
             self.localizer.start_before(stream, midnight + offset + length, length)
         } else {

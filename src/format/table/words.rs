@@ -1,9 +1,7 @@
 //! What headers say about their columns.
 
-use jiff::tz::{Offset, TimeZone};
-
 use crate::format::limits::MAX_NAME;
-use crate::format::stamp::{Zone, zone_hours};
+use crate::format::stamp::Stamp;
 
 pub(super) const DATE: &str = "date datum fecha data dato day tag jour dia päivä tarih дата 날짜 \
     일자 일시 日付 年月日 日時 日期";
@@ -23,6 +21,11 @@ pub(super) const END: &str = "end ending ended he to until bis ende fin fim tot 
 pub(super) const ZONE: &str = "zone timezone tz offset zeitzone fuseau tijdzone tidszon";
 pub(super) const IDENTITY: &str = "id zone region area node bus feeder meter station site customer";
 
+pub(super) const REGISTER: &str = "register registre registro telwerk zählwerk obis channel kanal \
+    canal kanaal suffix direction richtung energierichtung richting sens flow zone region area feeder site";
+pub(super) const STATUS: &str = "status statut stato estado validatiestatus quality qualität \
+    qualité flag estimated validation omschrijving note notes remark comment";
+pub(super) const UNIT: &str = "unit units uom einheit eenheid unité unidad type";
 /// The numbers that a weather file has beside the weather.
 pub(super) const NOT_WEATHER: &str = "latitude lat longitude lon lng elevation altitude id station \
     lead horizon step member";
@@ -122,7 +125,14 @@ pub(super) fn names_stream(header: &str) -> bool {
 pub(super) fn names_index(header: &str) -> bool {
     matches!(
         words(header).join(" ").as_str(),
-        "" | "index" | "unnamed 0" | "id" | "row" | "no" | "nr"
+        "" | "index"
+            | "unnamed 0"
+            | "index level 0"
+            | "null dask index"
+            | "id"
+            | "row"
+            | "no"
+            | "nr"
     )
 }
 
@@ -136,31 +146,74 @@ pub(super) fn fold(header: &str) -> String {
     header.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
-/// The zone that a header gives, as in `Time (UTC+10)` or `MTU (CET/CEST)`.
-pub(super) fn zone_in(header: &str) -> Option<TimeZone> {
-    const PAIRS: [(&str, &str); 3] = [
-        ("CET/CEST", "Europe/Brussels"),
-        ("EET/EEST", "Europe/Helsinki"),
-        ("WET/WEST", "Europe/Lisbon"),
-    ];
-    if let Some((_, name)) = PAIRS.iter().find(|(pair, _)| header.contains(pair)) {
-        return TimeZone::get(name).ok();
-    }
-    let upper = header.to_uppercase();
-    let start =
-        upper.find("UTC").or_else(|| upper.find("GMT")).filter(|_| says(header, "utc gmt"))?;
-    let rest = upper[start..].replace(' ', "");
-    match Zone::parse(rest.trim_end_matches([')', ']'])) {
-        Some(Zone::Offset(millis)) if millis != 0 => {
-            Offset::from_seconds((millis / 1000) as i32).ok().map(TimeZone::fixed)
-        }
-        // `GMT/BST` is a local time.
-        _ => (!rest[3..].starts_with('/')).then_some(TimeZone::UTC),
-    }
+fn has_stem(text: &str, stems: &str) -> bool {
+    let text = text.chars().take(MAX_NAME).flat_map(char::to_lowercase).collect::<String>();
+    stems.split(' ').any(|stem| text.contains(stem))
 }
 
-/// A zone's abbreviation in a header. Many say `CET` or `EST` and follow summer time too.
-pub(super) fn abbreviation_in(header: &str) -> Option<String> {
-    let is_zone = |word: &String| zone_hours(word).is_some_and(|hours| hours != 0.0);
-    words(header).iter().map(|word| word.to_uppercase()).find(is_zone)
+pub(super) fn names_load(header: &str) -> bool {
+    const STEMS: &str = "load demand consum consom usage verbrauch verbruik forbruk förbruk forbrug \
+        kulutus zużycie spotřeba carga netzlast lastgang afname bezug offtake 需要 使用量 수요 사용량 负荷";
+    has_stem(header, STEMS) || says(header, "value valeur wert valor valore waarde volume import")
+}
+
+/// Whether the column could be the load: it has a unit of power or energy, or is a flow of either.
+pub(super) fn names_energy(header: &str) -> bool {
+    const STEMS: &str = "kwh mwh power energ énerg leistung puissance potenc potenz vermogen";
+    names_load(header)
+        || has_stem(header, STEMS)
+        || says(header, "w kw mw gw wh gwh kva mva net total reading last")
+        || direction(header).is_some()
+}
+
+/// Whether the column is something that comes beside a load: its cost, its forecast, the weather.
+pub(super) fn names_other_quantity(header: &str) -> bool {
+    const STEMS: &str = "$ € £ price preis prix precio prijs kosten coût forecast prognos prévision \
+        previs predict reactiv réactiv blind kvar co2 carbon emission";
+    const WORDS: &str = "humidity voltage volt volts spannung tension frequency duration dauer durée \
+        length minutes seconds latitude longitude lat lon factor pf tariff rate year month weekday";
+    let is_beside = says(header, WORDS) || says(header, STATUS) || names_weather(header);
+    has_stem(header, STEMS)
+        || says(header, "cost costs coste costo eur usd gbp aud rrp lmp")
+        || (is_beside && !names_energy(header))
+}
+
+/// Whether the header is that of a meter's, an account's or a connection point's number.
+pub(super) fn names_identifier(header: &str) -> bool {
+    const WORDS: &str = "id ean prm pdl pod mpan mprn nmi cups esiid ptid malo melo gsrn meter serial \
+        account contract customer number no nr numéro numero número code zip postcode compteur contador";
+    says(header, WORDS) || has_stem(header, "identif nummer zählpunkt zaehlpunkt meterid lokation")
+}
+
+/// Whether a word says that energy is fed in, as against taken, and the word.
+pub(super) fn direction(text: &str) -> Option<(bool, String)> {
+    const FED_IN: &str = "inject export receiv einspeis teruglever produ generat immiss immess erzeug \
+        exced vertid";
+    const TAKEN: &str = "afname offtake import deliver consum consom bezug verbrauch verbruik soutir \
+        levering preliev prelev withdraw forbruk förbruk";
+    let found = |stems| words(text).into_iter().find(|word| has_stem(word, stems));
+    found(FED_IN).map(|word| (true, word)).or_else(|| Some((false, found(TAKEN)?)))
+}
+
+/// Whether a cell above a table says that a time zone follows.
+pub(super) fn labels_zone(cell: &str) -> bool {
+    const STEMS: &str = "timezone zeitzone fuseau tijdzone tidszon zonahoraria fusoorario fusohor \
+        utcoffset gmtoffset タイムゾーン 시간대 时区";
+    has_stem(&cell.replace([' ', '_', '-'], ""), STEMS) || is(cell, "tz")
+}
+
+pub(super) fn speaks_of_time(text: &str) -> bool {
+    has_stem(text, "time stamp zeit heure hora orari tijd hour interval") || names_time(text)
+}
+
+/// Whether a title has a date in it: a year, or digits on both sides of two marks.
+pub(super) fn has_date(text: &str) -> bool {
+    let is_date = |word: &str| {
+        word.len() > 5
+            && word.starts_with(|c: char| c.is_ascii_digit())
+            && word.contains(['-', '/', '.'])
+            && Stamp::parse(word).is_some()
+    };
+    let is_year = |word: &str| word.parse::<u16>().is_ok_and(|year| (1990..2100).contains(&year));
+    text.split([' ', ',', 'T']).any(|word| is_date(word) || is_year(word))
 }

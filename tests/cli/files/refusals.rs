@@ -4,7 +4,7 @@ use super::convert;
 
 #[test]
 fn a_choice_is_left_to_the_user_and_the_flag_settles_it() {
-    let periods: String = (1..=8).map(|n| format!("2024-01-01,{n},5\n")).collect();
+    let periods: String = (1..=8).map(|n| format!("2024-01-01,{n},1{n}\n")).collect();
     let cases = [
         (
             "Date;Load\n1/7/2007 00:00;2\n1/7/2007 00:01;3\n",
@@ -28,7 +28,7 @@ fn a_choice_is_left_to_the_user_and_the_flag_settles_it() {
             "--stamps=end",
         ),
         ("Date,Period,Load\n2024-01-01,5,1\n2024-01-01,6,1\n", "--interval", "--interval=30m"),
-        (&format!("Date,Part,Load\n{periods}"), "--value-column", "--stream-column=Part"),
+        (&format!("Date,Part,Site\n{periods}"), "--value-column", "--stream-column=Part"),
     ];
     for (table, advice, flag) in cases {
         let message = convert(table, &[]).refused();
@@ -48,7 +48,7 @@ fn what_cannot_be_read_is_named() {
         (b"time,value\nday 1,5\nday 2,6\n", "cannot read the times in the column `time`"),
         (dated.as_bytes(), "--time-column DATE,HOUR"),
         (b"<!DOCTYPE html><table><tr><td>1", "HTML or XML"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "save it as .xlsx or CSV"),
+        (b"\x09\x00\x04\x00\x07\x00\x10\x00", "Excel 2"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"\x1f\x8b\x08\0\0\0\0\0\0\x03 cut short", "damaged"),
         (b"%PDF-1.7", "a PDF document"),

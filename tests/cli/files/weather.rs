@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-const READINGS: usize = 400;
-const FLAGS: [&str; 2] = ["--model=linear", "--horizon=24"];
+const READINGS: usize = 260;
+const FLAGS: [&str; 2] = ["--model=linear", "--horizon=3"];
 
 fn temperature(index: usize) -> f64 {
     (daily_load(index * 24, 99) * 20.0).round() / 10.0 - 185.0
@@ -98,9 +98,9 @@ fn a_later_vintage_changes_no_earlier_forecast() {
         }
         run(&loads(), Some(&text), &[]).ok().json()
     };
-    let (right, wrong) = (vintages(READINGS), vintages(360));
+    let (right, wrong) = (vintages(READINGS), vintages(240));
     let first = right.iter().zip(&wrong).find(|(right, wrong)| right != wrong).unwrap();
-    assert_eq!(first.0["issued"], hour(360));
+    assert_eq!(first.0["issued"], hour(240));
 }
 
 #[test]

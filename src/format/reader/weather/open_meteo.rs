@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use crate::format::decoded::add_covariate;
 use crate::format::limits::{MAX_OPEN_METEO, MIB};
-use crate::format::source::{self, Source};
+use crate::format::source::{Source, Text};
 use crate::format::stamp::{Localizer, MessageTimes};
 use crate::format::text::{Printable, list};
 use crate::format::{Cause, ReadError, ReadOptions};
@@ -51,7 +51,7 @@ pub(super) fn read(
 }
 
 fn text_of(path: &Path, options: &ReadOptions) -> Result<Option<String>, ReadError> {
-    let (mut bytes, _) = source::text(&Source::open(Some(path))?, options, &mut Vec::new())?;
+    let Text { mut bytes, .. } = Text::open(&Source::open(Some(path))?, options, &mut Vec::new())?;
     let mut raw = Vec::new();
     bytes.by_ref().take(4096).read_to_end(&mut raw)?;
     let start = String::from_utf8_lossy(&raw);

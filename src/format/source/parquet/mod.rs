@@ -1,0 +1,7 @@
+//! Parquet as tab-separated text, a line a row, to be read as any table is.
+
+mod column;
+mod pages;
+mod rows;
+
+pub(super) use rows::open;
