@@ -175,6 +175,7 @@ choice!(#[derive(Default)] OutputFormat {
     #[default]
     Json = "json",
     Protobuf = "protobuf",
+    Avro = "avro",
 });
 
 choice!(
