@@ -1,0 +1,140 @@
+//! The starting model at work on one stream: it revises the stream's own path, and gives way.
+
+use super::curve::{Curve, LONGEST_REST};
+use super::network::Network;
+use super::share::{Prior, Share};
+use crate::model::Detail;
+use crate::prefetch::Prefetch;
+use crate::record::{Record, RecordError};
+use crate::series::{HOUR, Timeline, Window};
+
+/// The leads, in hours, that have a share of their own, beside the first and the last.
+const SHARE_HOURS: [f64; 4] = [1.0, 4.0, 24.0, 72.0];
+/// A light stream cannot afford a run each hour for long. Its rest grows by an hour in so many days.
+const DAYS_PER_REST_HOUR: f64 = 2.5;
+/// The days of errors that a lead's band has seen when it starts to take over, and when it has.
+const BAND_HANDOVER: [f64; 2] = [3.0, 8.0];
+
+#[derive(Debug, Clone)]
+pub struct Starter {
+    /// Slots in an hour.
+    pace: f64,
+    detail: Detail,
+    readings: u64,
+    curve: Curve,
+    shares: Box<[Share]>,
+}
+
+impl Starter {
+    /// For a stream that has had so many readings. `None` if they are over an hour apart.
+    pub fn new(timeline: &Timeline, horizon: usize, detail: Detail, readings: u64) -> Option<Self> {
+        let pace = timeline.steps_in(1000 * HOUR)? as f64 / 1000.0;
+        if pace < 1.0 {
+            return None;
+        }
+        let mut leads = vec![1];
+        leads.extend(SHARE_HOURS.map(|hours| ((hours * pace) as usize).min(horizon)));
+        leads.push(horizon);
+        leads.dedup();
+        let days = readings as f64 / pace / 24.0;
+        let share = |lead| Share::new(lead, Prior::new(days, lead, pace));
+        let shares = leads.into_iter().map(share).collect();
+        Some(Self { pace, detail, readings, curve: Curve::new(pace, horizon), shares })
+    }
+
+    /// The stream's age. Gaps do not count, as its own models learn nothing in them.
+    fn days(&self) -> f64 {
+        self.readings as f64 / self.pace / 24.0
+    }
+
+    /// The slots between two runs of the network.
+    fn rest(&self) -> usize {
+        let hours = match self.detail {
+            Detail::Full => 1,
+            Detail::Light => (1 + (self.days() / DAYS_PER_REST_HOUR) as usize).min(LONGEST_REST),
+        };
+        (hours as f64 * self.pace) as usize
+    }
+
+    /// Revises the stream's own forecast of each lead after the window's latest slot.
+    pub fn forecast(
+        &mut self,
+        network: &Network,
+        window: &Window,
+        timeline: &Timeline,
+        path: &mut [f64],
+    ) {
+        let slot = window.slot();
+        if self.curve.age(slot).is_none_or(|age| age >= self.rest()) {
+            self.curve.renew(network, window, timeline);
+        }
+        let Some(forecasts) = self.curve.path(window) else { return };
+        let (mut leads, mut lead, mut weight) = (path.iter_mut().zip(forecasts), 0, 0.0);
+        for share in &mut self.shares {
+            let count = share.lead - lead;
+            let (slope, mut last) = ((share.value - weight) / count as f64, (0.0, 0.0));
+            for (own, network) in leads.by_ref().take(count) {
+                (last, weight) = ((*own, network), weight + slope);
+                *own += weight * (network - *own);
+            }
+            (lead, weight) = (share.lead, share.value);
+            share.open(slot, last.0, last.1, self.curve.spread(slot, lead));
+        }
+    }
+
+    /// Learns from the window's latest value, which must be a reading.
+    pub fn learn(&mut self, window: &Window) {
+        self.readings = self.readings.saturating_add(1);
+        let days = self.days();
+        for share in &mut self.shares {
+            share.learn(window.slot(), window.latest(), Prior::new(days, share.lead, self.pace));
+        }
+    }
+
+    /// Whether it has stopped helping at every lead, and can be dropped.
+    pub fn is_spent(&self) -> bool {
+        self.shares.iter().all(|share| share.is_spent(self.pace))
+    }
+
+    /// Its share of the forecast of the next slot.
+    pub fn weight(&self) -> f64 {
+        if self.curve.is_drawn() { self.shares[0].value } else { 0.0 }
+    }
+
+    /// While a band has seen few errors: how far it should trust the network instead, and the mean
+    /// absolute error that the network expects of the forecast issued at `slot`.
+    #[inline]
+    pub fn spread(&self, slot: i64, lead: usize) -> Option<(f64, f64)> {
+        let ([first, last], day) = (BAND_HANDOVER, 24.0 * self.pace);
+        let errors = self.readings as f64 - lead as f64;
+        if errors >= last * day || !self.curve.is_drawn() {
+            return None;
+        }
+        let trust = ((last - errors / day) / (last - first)).min(1.0);
+        let next = self.shares.iter().position(|share| share.lead >= lead)?;
+        let (before, after) = (&self.shares[next.saturating_sub(1)], &self.shares[next]);
+        let back = (after.lead - lead) as f64 / (after.lead - before.lead).max(1) as f64;
+        let surprise = after.surprise + back * (before.surprise - after.surprise);
+        Some((trust, surprise * self.curve.spread(slot, lead)))
+    }
+
+    /// Visits what the reading for a slot will use.
+    pub fn prefetch(&self, fetch: Prefetch, slot: i64) {
+        self.curve.prefetch(fetch);
+        fetch.each(&self.shares, |share, fetch| share.prefetch(fetch, slot));
+    }
+
+    pub fn save(&self) -> Record {
+        Record::new().with("readings", &self.readings).with("curve", &self.curve.save()).with_each(
+            "shares",
+            &self.shares,
+            Share::save,
+        )
+    }
+
+    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
+        self.readings = record.get("readings")?;
+        self.curve.load(&record.get("curve")?)?;
+        record.load_each("shares", &mut self.shares, Share::load)
+    }
+}
