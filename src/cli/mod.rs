@@ -5,6 +5,7 @@ mod console;
 mod convert;
 mod explain;
 mod flags;
+mod pretrain;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -62,6 +63,8 @@ enum Command {
     Convert(ConvertArgs),
     /// Print a stream's current formulas, rules and weights
     Explain(explain::Args),
+    /// Train a starting model for young streams on a fleet's series
+    Pretrain(pretrain::Args),
     /// Validate the settings and print them as they apply, secrets hidden
     #[command(after_help = CHECK_CONFIG_EXAMPLES)]
     CheckConfig(AllFlags),
@@ -77,6 +80,7 @@ pub fn main() -> ExitCode {
         Command::Backtest(args) => backtest::execute(args),
         Command::Convert(args) => convert(&args),
         Command::Explain(args) => explain::execute(args),
+        Command::Pretrain(args) => pretrain::execute(args),
         Command::CheckConfig(flags) => check_config(&flags),
         Command::Completions { shell } => completions(shell),
     };

@@ -7,6 +7,7 @@ mod document;
 mod kafka;
 mod print;
 mod sources;
+mod starting_model;
 
 use std::path::Path;
 
@@ -51,7 +52,7 @@ impl Settings {
         let sections = document.sections()?;
         CheckedSettings::new(sections.forecast.clone())
             .map_err(|error| ConfigError::new("settings", error))?;
-        let settings = Self {
+        let mut settings = Self {
             forecast: sections.forecast,
             overrides: (overrides.iter().map(|table| document.overridden(table)))
                 .collect::<Result<_, _>>()?,
@@ -59,6 +60,10 @@ impl Settings {
             daemon: sections.daemon,
             ignored_variables: ignored.into_iter().map(|variable| variable.place).collect(),
         };
+        starting_model::read(&mut settings.forecast.starting_model)?;
+        for each in &mut settings.overrides {
+            starting_model::read(&mut each.forecast.starting_model)?;
+        }
         settings.daemon.validate()?;
         settings.read_options().validate().map_err(|error| ConfigError::new("settings", error))?;
         Ok(settings)

@@ -85,11 +85,13 @@ impl Bands {
         one_step
     }
 
-    /// Gives a prediction that has its values its quantiles, within `bounds`.
+    /// Gives a prediction that has its values its quantiles, within `bounds`. While a lead has
+    /// seen few errors, `early` gives the trust to put in another spread, and that spread.
     pub fn add_quantiles(
         &self,
         prediction: &mut Prediction,
         hour_at: impl Fn(usize) -> usize,
+        early: impl Fn(usize) -> Option<(f64, f64)>,
         unit: f64,
         (low, high): (f64, f64),
     ) {
@@ -103,8 +105,10 @@ impl Bands {
             for lead in first_lead..=after.lead {
                 let hour = hour_at(lead);
                 let share = (lead + 1 - first_lead) as f64 / (after.lead + 1 - first_lead) as f64;
-                let from = unit * (1.0 - share) * known_before.spread(before.lead, hour);
-                let to = unit * share * known.spread(after.lead, hour);
+                let (trust, expected) = early(lead).unwrap_or_default();
+                let blend = |seen: f64| seen + trust * (expected - seen);
+                let from = unit * (1.0 - share) * blend(known_before.spread(before.lead, hour));
+                let to = unit * share * blend(known.spread(after.lead, hour));
                 let start = quantiles.len();
                 quantiles.extend(before.band.offsets().iter().zip(after.band.offsets()).map(
                     |(early, late)| {

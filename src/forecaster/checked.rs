@@ -5,6 +5,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::{ForecastSettings, Horizon, MAX_HORIZON, Model, Profile, Training};
+use crate::model::Detail;
+use crate::model::starting::{Starter, StartingModel};
 use crate::series::{Calendar, Grid, Locale, Timeline};
 
 const WINDOWS: RangeInclusive<usize> = 16..=1_000_000;
@@ -33,7 +35,12 @@ impl FromStr for Settings {
     type Err = SettingsError;
 
     fn from_str(text: &str) -> Result<Self, SettingsError> {
-        let settings = toml::from_str(text).map_err(|error| SettingsError(error.to_string()))?;
+        let settings: ForecastSettings =
+            toml::from_str(text).map_err(|error| SettingsError(error.to_string()))?;
+        if matches!(settings.starting_model, StartingModel::File { .. }) {
+            let cause = "the library reads no files: starting_model must be `built-in` or `none`";
+            return Err(SettingsError(cause.into()));
+        }
         CheckedSettings::new(settings).map(Self)
     }
 }
@@ -75,6 +82,20 @@ impl CheckedSettings {
 
     pub(super) fn trains(&self) -> bool {
         self.settings.model != Model::Linear && self.settings.training != Some(Training::Off)
+    }
+
+    pub(super) fn detail(&self) -> Detail {
+        if self.settings.profile == Profile::Full { Detail::Full } else { Detail::Light }
+    }
+
+    pub(super) fn has_starting_model(&self) -> bool {
+        self.settings.model == Model::Auto && self.settings.starting_model != StartingModel::None
+    }
+
+    /// The starting model's part in a stream that has had so many readings, if it has one.
+    pub(super) fn starter(&self, timeline: &Timeline, readings: u64) -> Option<Box<Starter>> {
+        let new = || Starter::new(timeline, self.horizon(timeline), self.detail(), readings);
+        self.has_starting_model().then(new).flatten().map(Box::new)
     }
 
     pub(super) fn timeline(&self, grid: Grid) -> Timeline {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Horizon, Model, Profile, Quantiles, Training, Zone};
 use crate::model::MethodSettings;
+use crate::model::starting::StartingModel;
 use crate::series::{Country, Interval};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -12,6 +13,7 @@ use crate::series::{Country, Interval};
 pub struct ForecastSettings {
     pub model: Model,
     pub profile: Profile,
+    pub starting_model: StartingModel,
     /// Readings between refreshes of the coefficients. With 0, a method alone never refreshes.
     pub impact_step: u32,
     pub horizon: Horizon,
@@ -47,6 +49,7 @@ impl Default for ForecastSettings {
         Self {
             model: Model::default(),
             profile: Profile::default(),
+            starting_model: StartingModel::default(),
             impact_step: 1,
             horizon: Horizon::Steps(1),
             quantiles: Quantiles::default(),

@@ -11,6 +11,7 @@ mod pending;
 mod readout;
 mod search;
 mod spread;
+pub mod starting;
 mod structure;
 
 pub use band::Band;

@@ -18,3 +18,4 @@ mod run;
 mod settings;
 mod state;
 mod support;
+mod young;

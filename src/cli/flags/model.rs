@@ -24,6 +24,9 @@ pub struct ModelFlags {
     /// `light` needs far less memory, for fleets of meters [default: full]
     #[arg(long, value_parser = PossibleValuesParser::new(Profile::all().map(Profile::name)))]
     profile: Option<String>,
+    /// What forecasts a young stream: a file from `pretrain`, or `none` [default: built-in]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    starting_model: Option<String>,
     /// Observations between refreshes of the coefficients [default: 1]
     #[arg(long, value_name = "N")]
     impact_step: Option<String>,

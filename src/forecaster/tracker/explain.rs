@@ -22,6 +22,10 @@ impl Tracker {
             .chain(incumbent.map(|each| (each.method().to_owned(), each.weight())))
             .map(|(expert, weight)| Weight { expert, weight })
             .collect();
+        if let Some(weight) = self.starter.as_ref().map(|starter| starter.weight()) {
+            explanation.weights.iter_mut().for_each(|each| each.weight *= 1.0 - weight);
+            explanation.weights.push(Weight { expert: "starting model".into(), weight });
+        }
         explanation.terms =
             terms.into_iter().map(|(term, coefficient)| TermWeight { term, coefficient }).collect();
         explanation.terms.sort_by(|a, b| b.coefficient.abs().total_cmp(&a.coefficient.abs()));

@@ -27,6 +27,12 @@ impl Tracker {
             incumbent.revise(history, path, &mut outcome.scratch);
         }
         path.iter_mut().for_each(confine);
+        if let Some(starter) = &mut self.starter
+            && let Some(network) = settings.starting_model.network()
+        {
+            starter.forecast(network, window, timeline, path);
+            path.iter_mut().for_each(confine);
+        }
 
         if weather_missing != std::mem::replace(&mut self.weather_missing, weather_missing) {
             use EventKind::{WeatherMissing, WeatherRestored};
@@ -52,6 +58,7 @@ impl Tracker {
         prediction.values.clear();
         prediction.values.extend(self.path.iter().map(|each| value(each).min(high).max(low)));
         let hour_at = |lead: usize| self.timeline.hour(slot + lead as i64);
-        self.bands.add_quantiles(prediction, hour_at, rescaling.unit(), bounds);
+        let early = |lead| self.starter.as_ref()?.spread(slot, lead);
+        self.bands.add_quantiles(prediction, hour_at, early, rescaling.unit(), bounds);
     }
 }

@@ -13,8 +13,9 @@ use super::bands::{Arrival, Bands};
 use super::drift::{Detector, Drift};
 use super::trace::Trace;
 use super::training::{History, Structures, Ticket};
-use super::{CheckedSettings, DriftKind, EventKind, Outcome, Profile, Trained};
-use crate::model::{Detail, Linear};
+use super::{CheckedSettings, DriftKind, EventKind, Outcome, Trained};
+use crate::model::Linear;
+use crate::model::starting::Starter;
 use crate::prefetch::Prefetch;
 use crate::series::{Cleaner, Expectation, Grid, Time, Timeline, Verdict, Weather, Window};
 
@@ -50,6 +51,8 @@ pub struct Tracker {
     pub trace: Trace,
     cleaner: Cleaner,
     linear: Linear,
+    /// Dropped once it has stopped helping.
+    starter: Option<Box<Starter>>,
     detector: Detector,
     bands: Bands,
     /// The regression's forecast of the next slot, as the models see values.
@@ -90,12 +93,12 @@ impl Tracker {
         timeline.move_to(slot);
         let (profile, horizon) = (settings.profile, settings.horizon(&timeline));
         let window = Window::new(settings.window(&timeline), slot, first);
-        let detail = if profile == Profile::Full { Detail::Full } else { Detail::Light };
         let mut structures = Structures::default();
         structures.review(settings, drop);
         Self {
             stamps: LatestStamps::at(timeline.grid.time(slot)),
-            linear: Linear::new(&window, &timeline, horizon, detail),
+            linear: Linear::new(&window, &timeline, horizon, settings.detail()),
+            starter: settings.starter(&timeline, 1),
             bands: Bands::new(&timeline, horizon, settings.levels(), profile),
             timeline,
             window,
@@ -120,6 +123,7 @@ impl Tracker {
         let slot = self.window.slot() + 1;
         self.window.prefetch(fetch, self.timeline.cycles()[0]);
         self.linear.prefetch(fetch, slot, self.timeline.local(slot));
+        fetch.each(self.starter.as_slice(), |starter, fetch| starter.prefetch(fetch, slot));
         self.bands.prefetch(fetch, slot);
         self.trace.prefetch(fetch);
         fetch.block(&*self.path);
@@ -232,6 +236,8 @@ impl Tracker {
             self.window.push(value, 0.0);
         }
         self.linear.learn(&self.window, &self.timeline);
+        self.starter.iter_mut().for_each(|starter| starter.learn(&self.window));
+        self.starter.take_if(|starter| starter.is_spent());
 
         let impact_step = settings.impact_step;
         self.since_refresh = self.since_refresh.saturating_add(1);

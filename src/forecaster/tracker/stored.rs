@@ -12,6 +12,7 @@ use crate::record::{Layout, Record, RecordError};
 use crate::series::{Cleaner, Grid, Time, Weather, Window};
 
 const WINDOW: Layout = Layout::new("window", &[]);
+const STARTER: &str = "starter";
 const CLEANER: Layout = Layout::new("cleaner", &[]);
 
 /// A part of a tracker that has a version of its own, and that the window can stand in for.
@@ -22,7 +23,7 @@ struct Part {
     load: fn(&mut Tracker, &Record) -> Result<(), RecordError>,
 }
 
-const PARTS: [Part; 5] = [
+const PARTS: [Part; 6] = [
     Part {
         name: "the regression",
         layout: Layout::new("linear", Linear::MIGRATIONS),
@@ -34,6 +35,16 @@ const PARTS: [Part; 5] = [
         layout: Layout::new("succession", &[]),
         save: |tracker| tracker.structures.save(),
         load: |tracker, record| Structures::load(record).map(|all| tracker.structures = all),
+    },
+    Part {
+        name: "the starting model's share",
+        layout: Layout::new(STARTER, &[]),
+        save: |tracker| Record::new().with("active", &tracker.starter.as_ref().map(|it| it.save())),
+        load: |tracker, record| {
+            let active: Option<Record> = record.get("active")?;
+            tracker.starter.take_if(|_| active.is_none());
+            tracker.starter.as_mut().zip(active).map_or(Ok(()), |(it, record)| it.load(&record))
+        },
     },
     Part {
         name: "the bands",
@@ -122,6 +133,8 @@ impl Tracker {
         for Part { name, layout, save, load } in &PARTS {
             match record.part(*layout).and_then(|stored| load(&mut tracker, &stored)) {
                 Ok(()) => {}
+                // A stream from before there was a starting model goes on without one.
+                Err(RecordError::Missing(STARTER)) => tracker.starter = None,
                 Err(newer @ RecordError::Newer { .. }) => return Err(newer),
                 Err(cause) => {
                     refits.push(Refit { part: name, cause });
@@ -147,6 +160,9 @@ impl Tracker {
     pub fn adapt(&mut self, from: &CheckedSettings, to: &CheckedSettings) {
         if from.quantiles != to.quantiles {
             self.bands = Bands::new(&self.timeline, self.path.len(), to.levels(), to.profile);
+        }
+        if from.has_starting_model() != to.has_starting_model() {
+            self.starter = to.starter(&self.timeline, self.structures.readings());
         }
         if (from.model, &from.methods) != (to.model, &to.methods) {
             self.structures = self.structures.anew();
