@@ -57,14 +57,26 @@ groups:
         annotations:
           summary: "Most training jobs on {{ $labels.instance }} fail"
 
+      # `increase` misses what a counter already holds at its first scrape, as after a restart.
       - alert: DriftcastCheckpointFailing
-        expr: increase(driftcast_checkpoint_failures_total[1h]) > 0
+        expr: |
+          increase(driftcast_checkpoint_failures_total[1h]) > 0
+          or (driftcast_checkpoint_failures_total > 0 and driftcast_uptime_seconds < 3600)
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has failed to write its state"
 
+      # Input is mostly lost while driftcast is down, and is then counted before the first scrape.
+      # The last line is for when Prometheus comes back later still.
       - alert: DriftcastInputLost
-        expr: increase(driftcast_kafka_skipped_offsets_total[1h]) > 0
+        expr: |
+          increase(driftcast_kafka_skipped_offsets_total[1h]) > 0
+          or (driftcast_kafka_skipped_offsets_total > 0 and driftcast_uptime_seconds < 3600)
+          or (
+            driftcast_kafka_skipped_offsets_total > 0
+            unless driftcast_kafka_skipped_offsets_total
+            == last_over_time(driftcast_kafka_skipped_offsets_total[7d] offset 1h)
+          )
         labels: {severity: critical}
         annotations:
           summary: "Kafka deleted readings before {{ $labels.instance }} read them"

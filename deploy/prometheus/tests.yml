@@ -44,6 +44,7 @@ tests:
       - {series: 'driftcast_stream_band_covered_total{job="driftcast",stream="quartiles",lead="1"}', values: 0+1x120}
       - {series: 'driftcast_stream_band_target_ratio{job="driftcast",stream="quartiles"}', values: 0.5x120}
     alert_rule_test:
+      - {alertname: DriftcastBadCoverage, eval_time: 7h, exp_alerts: []}
       - alertname: DriftcastBadCoverage
         eval_time: 10h
         exp_alerts:
@@ -84,33 +85,111 @@ tests:
       - {series: 'driftcast_retrains_total{instance="b",outcome="failed"}', values: 0+1x12}
       - {series: 'driftcast_retrains_total{instance="b",outcome="no_better"}', values: 0+9x12}
     alert_rule_test:
+      - {alertname: DriftcastTrainingFailing, eval_time: 10m, exp_alerts: []}
       - alertname: DriftcastTrainingFailing
         eval_time: 1h
         exp_alerts:
           - exp_labels: {instance: a, severity: warning}
             exp_annotations: {summary: Most training jobs on a fail}
 
-  - name: faults of an instance
+  - name: instances that are down, stuck, or just slow to start
     interval: 5m
     input_series:
-      - {series: 'up{job="driftcast",instance="a"}', values: 1 0x6}
-      - {series: 'driftcast_ready{job="driftcast",instance="b"}', values: 0 0 1x5}
-      - {series: 'driftcast_checkpoint_failures_total{instance="b"}', values: 0 0 1x5}
-      - {series: 'driftcast_kafka_skipped_offsets_total{instance="b"}', values: 0 0 70x5}
+      - {series: 'up{job="driftcast",instance="down"}', values: 1 0x6 1x3}
+      - {series: 'driftcast_ready{job="driftcast",instance="stuck"}', values: 0x7 1x3}
+      - {series: 'driftcast_ready{job="driftcast",instance="slow"}', values: 0 0 1x9}
     alert_rule_test:
+      - {alertname: DriftcastNotReady, eval_time: 10m, exp_alerts: []}
       - alertname: DriftcastNotReady
         eval_time: 30m
         exp_alerts:
-          - exp_labels: {job: driftcast, instance: a, severity: critical}
-            exp_annotations: {summary: "a is down, or not forecasting"}
+          - exp_labels: {job: driftcast, instance: down, severity: critical}
+            exp_annotations: {summary: "down is down, or not forecasting"}
+          - exp_labels: {job: driftcast, instance: stuck, severity: critical}
+            exp_annotations: {summary: "stuck is down, or not forecasting"}
+      - {alertname: DriftcastNotReady, eval_time: 45m, exp_alerts: []}
+
+  - name: a failed checkpoint, also before the first scrape
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_checkpoint_failures_total{instance="running"}', values: 0 0 1x24}
+      - {series: 'driftcast_uptime_seconds{instance="running"}', values: 9000+300x26}
+      - {series: 'driftcast_checkpoint_failures_total{instance="new"}', values: _ _ 1x24}
+      - {series: 'driftcast_uptime_seconds{instance="new"}', values: _ _ 10+300x24}
+    alert_rule_test:
       - {alertname: DriftcastCheckpointFailing, eval_time: 5m, exp_alerts: []}
       - alertname: DriftcastCheckpointFailing
         eval_time: 30m
         exp_alerts:
-          - exp_labels: {instance: b, severity: critical}
-            exp_annotations: {summary: b has failed to write its state}
+          - exp_labels: {instance: running, severity: critical}
+            exp_annotations: {summary: running has failed to write its state}
+          - exp_labels: {instance: new, severity: critical}
+            exp_annotations: {summary: new has failed to write its state}
+      - {alertname: DriftcastCheckpointFailing, eval_time: 2h, exp_alerts: []}
+
+  - name: input lost while running
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="behind"}', values: 0x24 70x24}
+      - {series: 'driftcast_uptime_seconds{instance="behind"}', values: 0+300x49}
+    alert_rule_test:
+      - {alertname: DriftcastInputLost, eval_time: 2h, exp_alerts: []}
       - alertname: DriftcastInputLost
-        eval_time: 30m
+        eval_time: 2h30m
         exp_alerts:
-          - exp_labels: {instance: b, severity: critical}
-            exp_annotations: {summary: Kafka deleted readings before b read them}
+          - exp_labels: {instance: behind, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before behind read them}
+      - {alertname: DriftcastInputLost, eval_time: 4h, exp_alerts: []}
+
+  - name: input lost while down, and found at the next start
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="back"}', values: 0x3 _x36 70x24}
+      - {series: 'driftcast_uptime_seconds{instance="back"}', values: 0+300x3 _x36 10+300x24}
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="new"}', values: _x40 70x24}
+      - {series: 'driftcast_uptime_seconds{instance="new"}', values: _x40 10+300x24}
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="unharmed"}', values: 0x3 _x36 0x24}
+      - {series: 'driftcast_uptime_seconds{instance="unharmed"}', values: 0+300x3 _x36 10+300x24}
+    alert_rule_test:
+      - {alertname: DriftcastInputLost, eval_time: 3h, exp_alerts: []}
+      - alertname: DriftcastInputLost
+        eval_time: 3h20m
+        exp_alerts:
+          - exp_labels: {instance: back, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before back read them}
+          - exp_labels: {instance: new, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before new read them}
+      - alertname: DriftcastInputLost
+        eval_time: 4h
+        exp_alerts:
+          - exp_labels: {instance: back, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before back read them}
+          - exp_labels: {instance: new, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before new read them}
+      - {alertname: DriftcastInputLost, eval_time: 5h, exp_alerts: []}
+
+  - name: input lost twice over, and while Prometheus was down too
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="twice"}', values: 70x20 _x19 70x24}
+      - {series: 'driftcast_uptime_seconds{instance="twice"}', values: 0+300x20 _x19 10+300x24}
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="unseen"}', values: 0x3 _x36 70x24}
+      - {series: 'driftcast_uptime_seconds{instance="unseen"}', values: 0+300x3 _x36 7200+300x24}
+    alert_rule_test:
+      - alertname: DriftcastInputLost
+        eval_time: 3h30m
+        exp_alerts:
+          - exp_labels: {instance: twice, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before twice read them}
+          - exp_labels: {instance: unseen, severity: critical}
+            exp_annotations: {summary: Kafka deleted readings before unseen read them}
+      - {alertname: DriftcastInputLost, eval_time: 5h, exp_alerts: []}
+
+  - name: an old loss, and a gap in the scrapes
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_kafka_skipped_offsets_total{instance="old"}', values: 70x24 stale _x5 70x24}
+      - {series: 'driftcast_uptime_seconds{instance="old"}', values: 0+300x24 stale _x5 9300+300x24}
+    alert_rule_test:
+      - {alertname: DriftcastInputLost, eval_time: 2h40m, exp_alerts: []}
+      - {alertname: DriftcastInputLost, eval_time: 3h15m, exp_alerts: []}

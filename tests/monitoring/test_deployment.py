@@ -63,9 +63,35 @@ def test_the_stateful_set_names_its_instances(tmp_path: Path) -> None:
     assert settings["listen"] == f"0.0.0.0:{container['ports'][0]['containerPort']}"
 
 
+def unit_options() -> dict[str, str]:
+    return dict(re.findall(r"(?m)^(\w+)=(.*)", (DEPLOY / "systemd/driftcast.service").read_text()))
+
+
 def test_the_unit_reads_the_example_settings() -> None:
-    unit = dict(re.findall(r"(?m)^(\w+)=(.*)", (DEPLOY / "systemd/driftcast.service").read_text()))
+    unit = unit_options()
     _, *command = unit["ExecStart"].replace("/etc/driftcast", str(ROOT / "config")).split()
     name, value = unit["Environment"].replace("%H", "host.example").split("=")
     settings = settings_of(command, DRIFTCAST_BROKERS="127.0.0.1:9092", **{name: value})
     assert settings["instance_id"] == "host.example"
+
+
+def test_the_unit_can_write_where_the_example_settings_say() -> None:
+    unit = unit_options()
+    writable = [Path("/var/lib", unit["StateDirectory"]), Path("/var/log", unit["LogsDirectory"])]
+    examples = (ROOT / "config/driftcast.toml").read_text()
+    paths = dict(re.findall(r'(?m)^#?(state_dir|events) = "(.*)"', examples))
+    assert len(paths) == 2
+    start = Path(unit["WorkingDirectory"].replace("%S", "/var/lib"))
+    for path in (*paths.values(), "events.jsonl"):
+        assert any((start / path).is_relative_to(folder) for folder in writable), path
+
+
+def test_every_alert_is_tested_firing_and_quiet_and_is_documented() -> None:
+    groups = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"]
+    alerts = {rule["alert"] for group in groups for rule in group["rules"]}
+    cases = yaml.safe_load((DEPLOY / "prometheus/tests.yml").read_text())["tests"]
+    checks = [check for case in cases for check in case["alert_rule_test"]]
+    assert {check["alertname"] for check in checks if check["exp_alerts"]} == alerts
+    assert {check["alertname"] for check in checks if not check["exp_alerts"]} == alerts
+    manual = (ROOT / "docs/operations.md").read_text()
+    assert all(f"| `{alert.removeprefix('Driftcast')}` |" in manual for alert in alerts)
