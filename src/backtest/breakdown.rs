@@ -1,13 +1,14 @@
 //! What a report draws of one stream. None of it grows with the length of the input.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::pending::{IssuedForecast, PendingForecasts};
-use super::tally::LeadTally;
-use crate::forecaster::{Event, Forecaster, Prediction};
+use super::tally::{LeadTally, Target};
+use crate::forecaster::{Event, Prediction};
 use crate::monitor::chart::Marker;
 use crate::series::Time;
 
@@ -28,9 +29,9 @@ pub struct Breakdown {
     pending: PendingForecasts,
     pub zone: TimeZone,
     pub levels: Vec<f64>,
-    pub by_lead: BTreeMap<usize, LeadTally>,
-    /// The last lead, at which the figures below are taken.
-    pub horizon: usize,
+    pub by_lead: BTreeMap<Option<usize>, LeadTally>,
+    /// The last lead, at which the figures below are taken; `None` for day-ahead schedules.
+    pub lead: Option<usize>,
     pub by_hour: BTreeMap<usize, LeadTally>,
     pub over_time: ErrorOverTime,
     pub days: WorstDays,
@@ -38,13 +39,13 @@ pub struct Breakdown {
 }
 
 impl Breakdown {
-    pub fn new(forecaster: &Forecaster) -> Self {
+    pub fn new(zone: TimeZone) -> Self {
         Self {
             pending: PendingForecasts::default(),
-            zone: forecaster.settings().timezone.time_zone(),
+            zone,
             levels: Vec::new(),
             by_lead: BTreeMap::new(),
-            horizon: 0,
+            lead: None,
             by_hour: BTreeMap::new(),
             over_time: ErrorOverTime::default(),
             days: WorstDays::default(),
@@ -63,26 +64,32 @@ impl Breakdown {
         let is_drawn = |&lead: &usize| lead == 1 || lead == horizon || lead.is_multiple_of(spacing);
         self.pending.add(prediction, actual, (1..=horizon).filter(is_drawn));
         self.levels.clone_from(&prediction.levels);
-        self.horizon = horizon;
+        self.lead = Some(horizon);
     }
 
-    /// `last_week` gives that baseline for a forecast of `time`, by its time of issue.
+    pub fn issue_schedule(&mut self, prediction: &Prediction, actual: f64, leads: Range<usize>) {
+        self.pending.add(prediction, actual, leads);
+        self.levels.clone_from(&prediction.levels);
+    }
+
+    /// `last_week` gives that baseline for a forecast of the target, by its time of issue.
     pub fn settle(
         &mut self,
-        time: Time,
-        actual: f64,
+        target: &Target,
         is_scored: bool,
         last_week: impl Fn(Time) -> Option<f64>,
     ) {
+        let Target { time, actual, .. } = *target;
         let local = time.timestamp().map(|instant| self.zone.to_datetime(instant));
         self.pending.settle(time, actual, |entry| {
             if !is_scored {
                 return;
             }
             let last_week = last_week(entry.issued);
-            let add_to = |tally: &mut LeadTally| tally.add(entry, actual, last_week, &self.levels);
-            add_to(self.by_lead.entry(entry.lead).or_default());
-            if entry.lead == self.horizon {
+            let add_to = |tally: &mut LeadTally| tally.add(entry, target, last_week, &self.levels);
+            let lead = self.lead.and(Some(entry.lead));
+            add_to(self.by_lead.entry(lead).or_default());
+            if lead == self.lead {
                 if let Some(local) = local {
                     add_to(self.by_hour.entry(local.hour() as usize).or_default());
                 }

@@ -3,7 +3,9 @@
 //! Only what `run` would have published is scored.
 
 mod breakdown;
+mod daily;
 mod forecasts;
+mod gate;
 mod input;
 mod last_week;
 mod pending;
@@ -15,6 +17,7 @@ mod table;
 mod tally;
 
 pub use forecasts::ForecastsFile;
+pub use gate::Gate;
 pub use input::InputFile;
 pub use replay::Backtest;
 pub use scorer::Scoring;

@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::scorer::Scorer;
 use super::{ForecastsFile, Scores, Scoring, report};
+use crate::config::Settings;
 use crate::daemon::{Failure, Replay};
 use crate::format::{Item, Reader};
 use crate::monitor::{Extent, Monitor, Signal, StreamView};
@@ -44,7 +45,7 @@ impl Backtest {
                     if let Err(refusal) = self.replay.observe(&observation)? {
                         reject(reader.line(), refusal.cause(), &refusal);
                     } else if observation.reading().is_some() {
-                        self.score(&observation.stream).map_err(cannot_write)?;
+                        self.score(&observation.stream, reader.compared()).map_err(cannot_write)?;
                         progress.inc(1);
                     }
                 }
@@ -53,11 +54,11 @@ impl Backtest {
     }
 
     /// Takes what a stream's forecaster made of the last reading.
-    fn score(&mut self, stream: &CompactString) -> io::Result<()> {
+    fn score(&mut self, stream: &CompactString, compared: Option<f64>) -> io::Result<()> {
         let Some(forecaster) = self.replay.forecaster(stream) else { return Ok(()) };
         let scorer = (self.streams.entry(stream.clone()))
             .or_insert_with(|| Scorer::new(stream, &self.scoring, forecaster));
-        scorer.record(self.replay.outcome(), forecaster, &self.scoring);
+        scorer.record(self.replay.outcome(), compared, forecaster, &self.scoring);
         while let Some(entry) = scorer.pending.pop_closed() {
             if let Some(file) = &mut self.forecasts {
                 file.write(stream, &entry, &scorer.levels)?;
@@ -68,6 +69,7 @@ impl Backtest {
 
     /// Writes the forecasts that reach beyond the input, and works out the scores.
     fn finish(&mut self, rejected: u64) -> io::Result<Scores> {
+        self.streams.values_mut().for_each(Scorer::finish);
         if let Some(file) = &mut self.forecasts {
             for (stream, scorer) in &self.streams {
                 for entry in scorer.pending.remaining() {
@@ -77,16 +79,21 @@ impl Backtest {
             file.flush()?;
         }
         let streams = self.streams.iter().map(|(stream, scorer)| scorer.scores(stream));
-        Ok(Scores::new(streams.collect(), rejected))
+        Ok(Scores {
+            gate: self.scoring.gate.map(|gate| gate.to_string()),
+            compare_column: self.scoring.compare_column.clone(),
+            ..Scores::new(streams.collect(), rejected)
+        })
     }
 
     /// One self-contained HTML page, which also shows the forecasters as the replay left them.
-    pub fn report(&self, title: &str, scores: &Scores) -> String {
+    pub fn report(&self, title: &str, scores: &Scores, settings: &Settings) -> String {
         let breakdown_of = |stream: &str| {
             let breakdown = self.streams.get(stream)?.breakdown.as_deref()?;
             Some((breakdown, StreamView::of(self.replay.forecaster(stream)?, Extent::Whole)))
         };
-        report::render(title, scores, breakdown_of).into_string()
+        let settings = report::settings(settings, &self.scoring);
+        report::render(title, scores, &settings, breakdown_of).into_string()
     }
 }
 

@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use compact_str::CompactString;
 
 use super::breakdown::Breakdown;
+use super::daily::DaySpan;
+use super::gate::{DayAhead, Gate};
 use super::last_week::LastWeek;
 use super::pending::PendingForecasts;
 use super::scores::StreamScores;
-use super::tally::{ErrorTally, LeadTally};
+use super::tally::{ErrorTally, LeadTally, Target};
 use crate::forecaster::{Disposition, Forecaster, Outcome, Prediction};
 use crate::series::{Interval, Time};
 
@@ -21,6 +23,10 @@ pub struct Scoring {
     pub warmup: Option<u64>,
     /// Rising, from 1. With none, the first and the last of each stream's horizon.
     pub leads: Vec<usize>,
+    /// Scores only the day-ahead schedules, in place of `leads`.
+    pub gate: Option<Gate>,
+    /// The column that holds someone else's forecast.
+    pub compare_column: Option<String>,
     /// Whether to keep what a report draws.
     pub for_report: bool,
 }
@@ -51,23 +57,33 @@ pub(super) struct Scorer {
     steps: [ErrorTally; 2],
     last_week: LastWeek,
     pub(super) pending: PendingForecasts,
-    leads: BTreeMap<usize, LeadTally>,
+    day_ahead: Option<Box<DayAhead>>,
+    /// The local day of the latest reading.
+    day: Option<DaySpan>,
+    leads: BTreeMap<Option<usize>, LeadTally>,
     events: BTreeMap<&'static str, u64>,
     pub(super) breakdown: Option<Box<Breakdown>>,
 }
 
 impl Scorer {
     pub(super) fn new(stream: &str, scoring: &Scoring, forecaster: &Forecaster) -> Self {
-        let breakdown = || Box::new(Breakdown::new(forecaster));
+        let zone = || forecaster.settings().timezone.time_zone();
         Self {
             warmup: scoring.warmup_of(stream),
-            breakdown: scoring.for_report.then(breakdown),
+            day_ahead: scoring.gate.map(|gate| Box::new(DayAhead::new(gate, zone()))),
+            breakdown: scoring.for_report.then(|| Box::new(Breakdown::new(zone()))),
             ..Self::default()
         }
     }
 
-    /// Takes the outcome of an observation that has a value.
-    pub(super) fn record(&mut self, outcome: &Outcome, forecaster: &Forecaster, scoring: &Scoring) {
+    /// Takes the outcome of an observation that has a value, and the compared forecast of it.
+    pub(super) fn record(
+        &mut self,
+        outcome: &Outcome,
+        compared: Option<f64>,
+        forecaster: &Forecaster,
+        scoring: &Scoring,
+    ) {
         self.readings += 1;
         for event in &outcome.events {
             *self.events.entry(event.kind.name()).or_default() += 1;
@@ -78,28 +94,52 @@ impl Scorer {
         let (Disposition::Advanced, Some(actual)) = (outcome.disposition, outcome.reading) else {
             return;
         };
-        self.interval = forecaster.interval();
-        self.settle(outcome.time, actual);
-        if let Some(prediction) = outcome.prediction() {
+        let (time, prediction) = (outcome.time, outcome.prediction());
+        if let Some(&complete) = prediction.and_then(|path| path.times.first()) {
+            self.issue_schedules(complete);
+        }
+        self.move_to(time, forecaster);
+        self.settle(&Target { time, actual, day: self.day.clone(), compared });
+        if let Some(prediction) = prediction {
             self.issue(prediction, actual, scoring);
         }
-        self.last_week.push(outcome.time, actual, self.reach);
+        self.last_week.push(time, actual, self.reach);
     }
 
-    fn settle(&mut self, time: Time, actual: f64) {
-        let is_scored = self.readings > self.warmup;
-        if let Some(previous) = self.previous.replace(actual) {
-            self.steps[usize::from(is_scored)].add(previous, actual);
+    /// Issues the schedule that the last reading was in time for, if no other could have been.
+    pub(super) fn finish(&mut self) {
+        if let Some(&complete) =
+            self.day_ahead.as_ref().and_then(|held| held.prediction.times.get(1))
+        {
+            self.issue_schedules(complete);
         }
-        let last_week = |issued| self.last_week.forecast(issued, time, self.interval?);
-        self.pending.settle(time, actual, |entry| {
+    }
+
+    fn move_to(&mut self, time: Time, forecaster: &Forecaster) {
+        let (interval, settings) = (forecaster.interval(), forecaster.settings());
+        if interval != self.interval || self.day.as_ref().is_none_or(|day| !day.contains(time)) {
+            let zone = settings.timezone.time_zone();
+            self.day =
+                interval.and_then(|every| DaySpan::of(time, every, &zone, settings.cumulative));
+        }
+        self.interval = interval;
+    }
+
+    fn settle(&mut self, target: &Target) {
+        let is_scored = self.readings > self.warmup;
+        if let Some(previous) = self.previous.replace(target.actual) {
+            self.steps[usize::from(is_scored)].add(previous, target);
+        }
+        let last_week = |issued| self.last_week.forecast(issued, target.time, self.interval?);
+        self.pending.settle(target.time, target.actual, |entry| {
             if is_scored {
-                let tally = self.leads.entry(entry.lead).or_default();
-                tally.add(entry, actual, last_week(entry.issued), &self.levels);
+                let lead = self.day_ahead.is_none().then_some(entry.lead);
+                let tally = self.leads.entry(lead).or_default();
+                tally.add(entry, target, last_week(entry.issued), &self.levels);
             }
         });
         if let Some(breakdown) = &mut self.breakdown {
-            breakdown.settle(time, actual, is_scored, last_week);
+            breakdown.settle(target, is_scored, last_week);
         }
     }
 
@@ -107,9 +147,23 @@ impl Scorer {
         self.levels.clone_from(&prediction.levels);
         let end = prediction.times.last().unwrap_or(&prediction.issued);
         self.reach = end.ticks().saturating_sub(prediction.issued.ticks());
+        if let Some(day_ahead) = &mut self.day_ahead {
+            return day_ahead.hold(prediction, actual);
+        }
         self.pending.add(prediction, actual, scoring.leads_within(prediction.times.len()));
         if let Some(breakdown) = &mut self.breakdown {
             breakdown.issue(prediction, actual);
+        }
+    }
+
+    /// Issues the schedules that are due before the next reading is `complete`.
+    fn issue_schedules(&mut self, complete: Time) {
+        let Some(held) = &mut self.day_ahead else { return };
+        while let Some(leads) = held.due_before(complete) {
+            self.pending.add(&held.prediction, held.last_value, leads.clone());
+            if let Some(breakdown) = &mut self.breakdown {
+                breakdown.issue_schedule(&held.prediction, held.last_value, leads);
+            }
         }
     }
 
@@ -121,8 +175,9 @@ impl Scorer {
             readings: self.readings,
             warmup: self.warmup.min(self.readings),
             events: self.events.clone(),
-            leads: (self.leads.values())
-                .filter_map(|tally| tally.scores(&self.levels, step_size))
+            schedules_cut_short: self.day_ahead.as_ref().map(|held| held.cut_short),
+            leads: (self.leads.iter())
+                .filter_map(|(&lead, tally)| tally.scores(lead, &self.levels, step_size))
                 .collect(),
         }
     }

@@ -11,6 +11,11 @@ pub struct Scores {
     pub readings: u64,
     /// Lines that could not be used.
     pub rejected: u64,
+    /// The local time by which each day-ahead schedule was issued.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gate: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compare_column: Option<String>,
     /// Each lead over all streams.
     pub overall: Vec<LeadScores>,
     /// In order of name.
@@ -25,12 +30,16 @@ pub struct StreamScores {
     /// How many of the first readings were not scored.
     pub warmup: u64,
     pub events: BTreeMap<&'static str, u64>,
+    /// Day-ahead schedules that ended before their day did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schedules_cut_short: Option<u64>,
     pub leads: Vec<LeadScores>,
 }
 
 #[derive(Debug, Clone, Serialize)]
 pub struct LeadScores {
-    pub lead: usize,
+    /// `None` for the day-ahead schedules, whose leads are scored together.
+    pub lead: Option<usize>,
     #[serde(flatten)]
     pub errors: Errors,
     /// The mean over the quantiles.
@@ -40,6 +49,11 @@ pub struct LeadScores {
     pub quantiles: Vec<QuantileScores>,
     pub last_value: Errors,
     pub last_week: Option<Errors>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compared: Option<Errors>,
+    /// Driftcast's errors on just the targets that the compared column has a value for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub beside_compared: Option<Errors>,
 }
 
 /// The errors of one way of forecasting. A figure that has no meaning is `None`.
@@ -54,6 +68,18 @@ pub struct Errors {
     pub nmse: Option<f64>,
     /// The mean of forecast minus reading.
     pub bias: f64,
+    pub daily: Option<DailyErrors>,
+}
+
+/// Mean absolute errors over the local days of which every reading was scored.
+#[derive(Debug, Clone, Serialize)]
+pub struct DailyErrors {
+    pub days: u64,
+    pub peak_mae: f64,
+    pub peak_mape: Option<f64>,
+    pub peak_time_minutes: f64,
+    pub energy_mae: f64,
+    pub energy_mape: Option<f64>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -66,13 +92,13 @@ pub struct QuantileScores {
 
 impl Scores {
     pub(super) fn new(streams: Vec<StreamScores>, rejected: u64) -> Self {
-        let mut by_lead = BTreeMap::<usize, Vec<&LeadScores>>::new();
+        let mut by_lead = BTreeMap::<Option<usize>, Vec<&LeadScores>>::new();
         for scores in streams.iter().flat_map(|stream| &stream.leads) {
             by_lead.entry(scores.lead).or_default().push(scores);
         }
         let overall = by_lead.values().filter_map(|parts| LeadScores::pooled(parts)).collect();
         let readings = streams.iter().map(|stream| stream.readings).sum();
-        Self { readings, rejected, overall, streams }
+        Self { readings, rejected, gate: None, compare_column: None, overall, streams }
     }
 
     /// The streams that have scores, from the highest error against the last value's.
@@ -92,6 +118,11 @@ impl LeadScores {
         ratio(self.errors.mae, self.last_value.mae)
     }
 
+    /// MAE over the compared forecast's, on the same targets.
+    pub(super) fn against_compared(&self) -> Option<f64> {
+        ratio(self.beside_compared.as_ref()?.mae, self.compared.as_ref()?.mae)
+    }
+
     fn pooled(parts: &[&Self]) -> Option<Self> {
         let first = parts.first()?;
         let mean = |read: &dyn Fn(&Self) -> Option<f64>| {
@@ -103,14 +134,19 @@ impl LeadScores {
             let below = mean(&|part| Some(at_level(part)?.below))?;
             Some(QuantileScores { level, pinball, below })
         });
+        let pooled = |read: fn(&Self) -> Option<&Errors>| {
+            Errors::pooled(parts.iter().filter_map(|part| read(part)))
+        };
         Some(Self {
             lead: first.lead,
-            errors: Errors::pooled(parts.iter().map(|part| &part.errors))?,
+            errors: pooled(|part| Some(&part.errors))?,
             pinball: mean(&|part| part.pinball),
             coverage: mean(&|part| part.coverage),
             quantiles: quantiles.collect(),
-            last_value: Errors::pooled(parts.iter().map(|part| &part.last_value))?,
-            last_week: Errors::pooled(parts.iter().filter_map(|part| part.last_week.as_ref())),
+            last_value: pooled(|part| Some(&part.last_value))?,
+            last_week: pooled(|part| part.last_week.as_ref()),
+            compared: pooled(|part| part.compared.as_ref()),
+            beside_compared: pooled(|part| part.beside_compared.as_ref()),
         })
     }
 }
@@ -128,6 +164,23 @@ impl Errors {
             mape: mean(|part| part.mape),
             nmse: mean(|part| part.nmse),
             bias: mean(|part| Some(part.bias))?,
+            daily: DailyErrors::pooled(parts.clone().filter_map(|part| part.daily.as_ref())),
+        })
+    }
+}
+
+impl DailyErrors {
+    fn pooled<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Option<Self> {
+        let mean = |read: fn(&Self) -> Option<f64>| {
+            weighted_mean(parts.clone().map(|part| (read(part), part.days)))
+        };
+        Some(Self {
+            days: parts.clone().map(|part| part.days).sum(),
+            peak_mae: mean(|part| Some(part.peak_mae))?,
+            peak_mape: mean(|part| part.peak_mape),
+            peak_time_minutes: mean(|part| Some(part.peak_time_minutes))?,
+            energy_mae: mean(|part| Some(part.energy_mae))?,
+            energy_mape: mean(|part| part.energy_mape),
         })
     }
 }

@@ -1,8 +1,8 @@
-//! The scores as text.
+//! The scores as tables, and those as text.
 
 use std::fmt;
 
-use super::scores::{Errors, LeadScores, Scores, StreamScores};
+use super::scores::{DailyErrors, Errors, LeadScores, Scores, StreamScores};
 use crate::format::Printable;
 use crate::monitor::figures::{count, lead_name, or_dash, percent, significant};
 use crate::series::Interval;
@@ -10,15 +10,30 @@ use crate::series::Interval;
 /// With more streams than this, only the worst are printed.
 const MAX_STREAMS: usize = 10;
 
-pub(super) const MEASURES: [&str; 8] =
-    ["MAE", "RMSE", "MASE", "MAPE", "NMSE", "bias", "pinball", "coverage"];
+const MEASURES: [&str; 8] = ["MAE", "RMSE", "MASE", "MAPE", "NMSE", "bias", "pinball", "coverage"];
+const DAILY_MEASURES: [&str; 6] =
+    ["days", "peak MAE", "peak MAPE", "peak time", "energy MAE", "energy MAPE"];
+/// The columns before the measures.
+pub(super) const LABELS: [&str; 2] = ["lead", "forecast"];
+
+/// For each lead, a row for each way of forecasting. A row has the labels and then the measures.
+pub(super) struct ScoreTable {
+    pub(super) measures: &'static [&'static str],
+    pub(super) groups: Vec<Vec<Vec<String>>>,
+}
 
 impl fmt::Display for Scores {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let worst = self.worst_first();
+        let write_tables = |out: &mut fmt::Formatter<'_>, leads, interval| {
+            self.tables(leads, interval).iter().try_for_each(|table| write!(out, "{table}"))
+        };
+        if let Some(gate) = &self.gate {
+            writeln!(out, "Schedules for the next day, from the readings complete at {gate}\n")?;
+        }
         for stream in worst.iter().take(MAX_STREAMS) {
             writeln!(out, "{}: {}\n", Printable(&stream.stream), stream.outline())?;
-            write_leads(out, &stream.leads, stream.interval)?;
+            write_tables(out, &stream.leads, stream.interval)?;
         }
         if worst.len() > MAX_STREAMS {
             writeln!(out, "These are the {MAX_STREAMS} worst streams; --json has them all.\n")?;
@@ -26,7 +41,7 @@ impl fmt::Display for Scores {
         if worst.len() > 1 {
             let (streams, readings) = (count(worst.len() as u64), count(self.readings));
             writeln!(out, "All {streams} streams: {readings} readings\n")?;
-            write_leads(out, &self.overall, None)?;
+            write_tables(out, &self.overall, None)?;
         }
         self.caveats().try_for_each(|caveat| writeln!(out, "{caveat}"))
     }
@@ -36,10 +51,42 @@ impl Scores {
     /// What the scores leave out.
     pub(super) fn caveats(&self) -> impl Iterator<Item = String> {
         let unscored = self.streams.iter().filter(|stream| stream.leads.is_empty()).count();
-        [("Streams too short to score", unscored as u64), ("Rejected lines", self.rejected)]
-            .into_iter()
-            .filter(|&(_, number)| number > 0)
-            .map(|(what, number)| format!("{what}: {}", count(number)))
+        let cut_short = self.streams.iter().filter_map(|stream| stream.schedules_cut_short).sum();
+        [
+            ("Streams too short to score", unscored as u64),
+            ("Schedules that a gap or the longest horizon cut short", cut_short),
+            ("Rejected lines", self.rejected),
+        ]
+        .into_iter()
+        .filter(|&(_, number)| number > 0)
+        .map(|(what, number)| format!("{what}: {}", count(number)))
+    }
+
+    /// The errors by reading, and those by day.
+    pub(super) fn tables(
+        &self,
+        leads: &[LeadScores],
+        interval: Option<Interval>,
+    ) -> [ScoreTable; 2] {
+        let compared = Printable(self.compare_column.as_deref().unwrap_or_default()).to_string();
+        let table =
+            |measures, cells: &dyn Fn(&Errors, Option<&LeadScores>) -> Option<Vec<String>>| {
+                let group = |scores: &LeadScores| {
+                    let mut lead = lead_label(scores.lead, interval);
+                    let rows = scores.sources(&compared).enumerate().filter_map(
+                        |(index, (name, errors))| {
+                            let cells = cells(errors, (index == 0).then_some(scores))?;
+                            Some([vec![std::mem::take(&mut lead), name.to_owned()], cells].concat())
+                        },
+                    );
+                    Some(rows.collect::<Vec<_>>()).filter(|rows| !rows.is_empty())
+                };
+                ScoreTable { measures, groups: leads.iter().filter_map(group).collect() }
+            };
+        [
+            table(&MEASURES[..], &|errors, own| Some(cells(errors, own))),
+            table(&DAILY_MEASURES[..], &|errors, _| errors.daily.as_ref().map(daily_cells)),
+        ]
     }
 }
 
@@ -62,57 +109,74 @@ impl StreamScores {
 }
 
 impl LeadScores {
-    /// A name and the [`MEASURES`], for the forecast and then for each baseline.
-    pub(super) fn rows(&self) -> Vec<(&'static str, [String; MEASURES.len()])> {
-        let cells = |errors: &Errors, pinball: Option<f64>, coverage: Option<f64>| {
-            [
-                significant(errors.mae),
-                significant(errors.rmse),
-                or_dash(errors.mase, significant),
-                or_dash(errors.mape, |mape| format!("{mape:.2}%")),
-                or_dash(errors.nmse, significant),
-                significant(errors.bias),
-                or_dash(pinball, significant),
-                or_dash(coverage, percent),
-            ]
-        };
-        let mut rows = vec![
-            ("driftcast", cells(&self.errors, self.pinball, self.coverage)),
-            ("last value", cells(&self.last_value, None, None)),
+    /// Each way of forecasting by name, driftcast's first.
+    fn sources<'a>(&'a self, compared: &'a str) -> impl Iterator<Item = (&'a str, &'a Errors)> {
+        let on_fewer = self.beside_compared.as_ref().filter(|own| own.scored < self.errors.scored);
+        let all = [
+            ("driftcast", Some(&self.errors)),
+            (compared, self.compared.as_ref()),
+            ("driftcast, same targets", on_fewer),
+            ("last value", Some(&self.last_value)),
+            ("last week", self.last_week.as_ref()),
         ];
-        rows.extend(self.last_week.iter().map(|errors| ("last week", cells(errors, None, None))));
-        rows
+        all.into_iter().filter_map(|(name, errors)| Some((name, errors?)))
     }
 }
 
-fn write_leads(
-    out: &mut fmt::Formatter<'_>,
-    leads: &[LeadScores],
-    interval: Option<Interval>,
-) -> fmt::Result {
-    const LABELS: [&str; 2] = ["lead", "forecast"];
-    let mut lines: Vec<Vec<String>> =
-        vec![LABELS.iter().chain(&MEASURES).map(|&name| name.to_owned()).collect()];
-    for scores in leads {
-        let mut lead = lead_name(scores.lead, interval);
-        for (name, cells) in scores.rows() {
-            lines.push(
-                [std::mem::take(&mut lead), name.to_owned()].into_iter().chain(cells).collect(),
-            );
+pub(super) fn lead_label(lead: Option<usize>, interval: Option<Interval>) -> String {
+    lead.map_or_else(|| "day ahead".to_owned(), |lead| lead_name(lead, interval))
+}
+
+/// The [`MEASURES`]. Only driftcast's `own` forecasts have quantiles.
+fn cells(errors: &Errors, own: Option<&LeadScores>) -> Vec<String> {
+    vec![
+        significant(errors.mae),
+        significant(errors.rmse),
+        or_dash(errors.mase, significant),
+        mape(errors.mape),
+        or_dash(errors.nmse, significant),
+        significant(errors.bias),
+        or_dash(own.and_then(|own| own.pinball), significant),
+        or_dash(own.and_then(|own| own.coverage), percent),
+    ]
+}
+
+fn daily_cells(daily: &DailyErrors) -> Vec<String> {
+    vec![
+        count(daily.days),
+        significant(daily.peak_mae),
+        mape(daily.peak_mape),
+        format!("{:.0} min", daily.peak_time_minutes),
+        significant(daily.energy_mae),
+        mape(daily.energy_mape),
+    ]
+}
+
+pub(super) fn mape(mape: Option<f64>) -> String {
+    or_dash(mape, |mape| format!("{mape:.2}%"))
+}
+
+impl fmt::Display for ScoreTable {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.groups.is_empty() {
+            return Ok(());
         }
-    }
-    let widths: Vec<usize> = (0..LABELS.len() + MEASURES.len())
-        .map(|column| lines.iter().map(|line| line[column].len()).max().unwrap_or(0))
-        .collect();
-    for line in &lines {
-        for (column, (cell, &width)) in line.iter().zip(&widths).enumerate() {
-            if column < LABELS.len() {
-                write!(out, "  {cell:<width$}")?;
-            } else {
-                write!(out, "  {cell:>width$}")?;
+        let header: Vec<String> =
+            LABELS.iter().chain(self.measures).map(|&name| name.into()).collect();
+        let lines = || std::iter::once(&header).chain(self.groups.iter().flatten());
+        let widths: Vec<usize> = (0..header.len())
+            .map(|column| lines().map(|line| line[column].chars().count()).max().unwrap_or(0))
+            .collect();
+        for line in lines() {
+            for (column, (cell, &width)) in line.iter().zip(&widths).enumerate() {
+                if column < LABELS.len() {
+                    write!(out, "  {cell:<width$}")?;
+                } else {
+                    write!(out, "  {cell:>width$}")?;
+                }
             }
+            writeln!(out)?;
         }
-        writeln!(out)?;
+        writeln!(out)
     }
-    writeln!(out)
 }

@@ -1,7 +1,19 @@
 //! Running sums from which the scores of one lead follow.
 
+use super::daily::{DailyTally, DaySpan};
 use super::pending::IssuedForecast;
 use super::scores::{Errors, LeadScores, QuantileScores, ratio};
+use crate::series::Time;
+
+/// A reading that forecasts are scored against.
+#[derive(Debug)]
+pub(super) struct Target {
+    pub(super) time: Time,
+    pub(super) actual: f64,
+    pub(super) day: Option<DaySpan>,
+    /// Someone else's forecast of it.
+    pub(super) compared: Option<f64>,
+}
 
 /// The sums for one way of forecasting.
 #[derive(Debug, Clone, Default)]
@@ -16,11 +28,12 @@ pub(super) struct ErrorTally {
     /// Welford's mean and sum of squares of the readings.
     mean: f64,
     spread: f64,
+    daily: DailyTally,
 }
 
 impl ErrorTally {
-    pub(super) fn add(&mut self, forecast: f64, actual: f64) {
-        let error = forecast - actual;
+    pub(super) fn add(&mut self, forecast: f64, target: &Target) {
+        let (actual, error) = (target.actual, forecast - target.actual);
         self.count += 1;
         self.signed += error;
         self.absolute += error.abs();
@@ -30,6 +43,9 @@ impl ErrorTally {
         let deviation = actual - self.mean;
         self.mean += deviation / self.count as f64;
         self.spread += deviation * (actual - self.mean);
+        if let Some(day) = &target.day {
+            self.daily.add(day, target.time, forecast, actual);
+        }
     }
 
     pub(super) fn mae(&self) -> Option<f64> {
@@ -47,16 +63,18 @@ impl ErrorTally {
             mape: ratio(100.0 * self.relative, count).filter(|_| !self.has_nonpositive),
             nmse: ratio(self.squared, self.spread),
             bias: self.signed / count,
+            daily: self.daily.errors(),
         })
     }
 }
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct LeadTally {
-    lead: usize,
     forecast: ErrorTally,
     last_value: ErrorTally,
     last_week: ErrorTally,
+    /// The compared forecast, and driftcast's on the same targets.
+    compared: Option<Box<[ErrorTally; 2]>>,
     covered: u64,
     /// For each level, its pinball loss and how many readings were at or below it.
     quantiles: Vec<(f64, u64)>,
@@ -66,15 +84,20 @@ impl LeadTally {
     pub(super) fn add(
         &mut self,
         entry: &IssuedForecast,
-        actual: f64,
+        target: &Target,
         last_week: Option<f64>,
         levels: &[f64],
     ) {
-        self.lead = entry.lead;
-        self.forecast.add(entry.forecast, actual);
-        self.last_value.add(entry.last_value, actual);
+        let actual = target.actual;
+        self.forecast.add(entry.forecast, target);
+        self.last_value.add(entry.last_value, target);
         if let Some(last_week) = last_week {
-            self.last_week.add(last_week, actual);
+            self.last_week.add(last_week, target);
+        }
+        if let Some(compared) = target.compared {
+            let [theirs, ours] = &mut **self.compared.get_or_insert_default();
+            theirs.add(compared, target);
+            ours.add(entry.forecast, target);
         }
         if let Some([lowest, highest]) = entry.band() {
             self.covered += u64::from((lowest..=highest).contains(&actual));
@@ -89,7 +112,12 @@ impl LeadTally {
     }
 
     /// `None` if nothing was scored.
-    pub(super) fn scores(&self, levels: &[f64], step_size: Option<f64>) -> Option<LeadScores> {
+    pub(super) fn scores(
+        &self,
+        lead: Option<usize>,
+        levels: &[f64],
+        step_size: Option<f64>,
+    ) -> Option<LeadScores> {
         let errors = self.forecast.errors(step_size)?;
         let count = errors.scored as f64;
         let quantiles: Vec<_> = (levels.iter().zip(&self.quantiles))
@@ -99,14 +127,17 @@ impl LeadTally {
                 below: below as f64 / count,
             })
             .collect();
+        let compared = |which: usize| self.compared.as_ref()?[which].errors(step_size);
         Some(LeadScores {
-            lead: self.lead,
+            lead,
             errors,
             pinball: ratio(quantiles.iter().map(|each| each.pinball).sum(), quantiles.len() as f64),
             coverage: (levels.len() > 1).then(|| self.covered as f64 / count),
             quantiles,
             last_value: self.last_value.errors(step_size)?,
             last_week: self.last_week.errors(step_size),
+            compared: compared(0),
+            beside_compared: compared(1),
         })
     }
 }

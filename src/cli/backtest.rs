@@ -7,15 +7,17 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::flags::{GeneralFlags, ModelFlags, ReadingFlags};
-use crate::backtest::{Backtest, ForecastsFile, InputFile, Scores, Scoring};
+use crate::backtest::{Backtest, ForecastsFile, Gate, InputFile, Scores, Scoring};
 use crate::config::Settings;
 use crate::daemon::{Failure, Replay};
-use crate::forecaster::Horizon;
+use crate::forecaster::{CheckedSettings, ForecastSettings, Horizon};
+use crate::series::Interval;
 
 const EXAMPLES: &str = "\
 Examples:
   driftcast backtest load.csv --horizon 24h --timezone Europe/Paris --country FR
   driftcast backtest load.csv --horizon 24 --leads 1,6,24 --report report.html
+  driftcast backtest load.csv --gate 10:00 --compare-column our_forecast
   driftcast backtest load.csv --known-ahead temperature --forecasts forecasts.csv --json";
 
 #[derive(clap::Args)]
@@ -30,6 +32,13 @@ pub struct Args {
     /// The leads to score and write, in steps [default: the first and the last]
     #[arg(long, value_name = "1,6,24", value_delimiter = ',')]
     leads: Vec<NonZeroUsize>,
+    /// Score only each schedule for the next local day, from the last reading that is complete at
+    /// this local time. It sets the horizon
+    #[arg(long, value_name = "HH:MM", conflicts_with = "leads")]
+    gate: Option<Gate>,
+    /// A column with someone else's forecast, to score on the same targets. It is never an input
+    #[arg(long, value_name = "NAME")]
+    compare_column: Option<String>,
     /// Write every forecast at those leads as CSV, scored or not
     #[arg(long, value_name = "FILE")]
     forecasts: Option<PathBuf>,
@@ -48,9 +57,14 @@ pub struct Args {
 }
 
 pub fn execute(args: Args) -> Result<(), Failure> {
-    let settings = args.general.load(&[&args.reading, &args.model])?;
+    let mut settings = args.general.load(&[&args.reading, &args.model])?;
+    if let Some(gate) = args.gate {
+        reach_tomorrow(&mut settings, gate)?;
+    }
     let leads = leads(&args, &settings)?;
-    let input = InputFile::new(&args.file, settings.read_options())
+    let mut options = settings.read_options();
+    options.compare_column.clone_from(&args.compare_column);
+    let input = InputFile::new(&args.file, options)
         .map_err(|error| Failure::usage(format!("cannot read {}: {error}", args.file.display())))?;
     let readings = input.count(settings.daemon.max_streams.get())?;
     if readings.is_empty() {
@@ -70,20 +84,42 @@ pub fn execute(args: Args) -> Result<(), Failure> {
     let replay = Replay::new(&settings, &args.file, args.warmup)?;
 
     let warmup = args.warmup.map(|count| count as u64);
-    let scoring = Scoring { readings, warmup, leads, for_report: report.is_some() };
+    let scoring = Scoring {
+        readings,
+        warmup,
+        leads,
+        gate: args.gate,
+        compare_column: args.compare_column.clone(),
+        for_report: report.is_some(),
+    };
     let mut backtest = Backtest::new(replay, scoring, forecasts);
     let scores = backtest.run(input.open()?)?;
     warn_of_unscored(&args, &scores);
 
     if let Some((mut file, path)) = report.zip(args.report.as_deref()) {
         let title = args.file.file_name().unwrap_or_default().to_string_lossy();
-        let written = file.write_all(backtest.report(&title, &scores).as_bytes());
+        let written = file.write_all(backtest.report(&title, &scores, &settings).as_bytes());
         written.map_err(|error| Failure::other(cannot_write(path, &error)))?;
     }
     if args.json {
         return super::print(serde_json::to_string(&scores).map_err(Failure::other)? + "\n");
     }
     super::print(scores.to_string())
+}
+
+/// Gives every stream a horizon that holds the whole of the next day.
+fn reach_tomorrow(settings: &mut Settings, gate: Gate) -> Result<(), Failure> {
+    let overridden = settings.overrides.iter_mut().map(|each| &mut each.forecast);
+    for forecast in overridden.chain([&mut settings.forecast]) {
+        let (set, needed) = (forecast.horizon, gate.horizon(forecast.horizon));
+        if set != needed && set != ForecastSettings::default().horizon {
+            tracing::info!("--gate makes the horizon {needed}, in place of {set}");
+        }
+        forecast.horizon = needed;
+        CheckedSettings::new(forecast.clone())
+            .map_err(|error| Failure::usage(format!("--gate: {error}")))?;
+    }
+    Ok(())
 }
 
 /// A horizon that is a duration has no length in steps before the replay, so any lead may fit it.
@@ -104,11 +140,21 @@ fn leads(args: &Args, settings: &Settings) -> Result<Vec<usize>, Failure> {
 }
 
 fn warn_of_unscored(args: &Args, scores: &Scores) {
+    let has_days = |interval| matches!(interval, Interval::Millis(_) | Interval::Days(1));
+    if args.gate.is_some() && !scores.streams.iter().any(|each| each.interval.is_some_and(has_days))
+    {
+        tracing::warn!("--gate needs readings with times, at least one a day");
+    }
     if scores.overall.is_empty() {
         return tracing::warn!("nothing was scored: no forecast met a reading after the warm-up");
     }
+    if let Some(column) = &args.compare_column
+        && scores.overall.iter().all(|scored| scored.compared.is_none())
+    {
+        tracing::warn!("`{column}` has no number beside any scored reading");
+    }
     for lead in &args.leads {
-        if scores.overall.iter().all(|scored| scored.lead != lead.get()) {
+        if scores.overall.iter().all(|scored| scored.lead != Some(lead.get())) {
             tracing::warn!("lead {lead} was not scored: it is beyond the horizon or the input");
         }
     }

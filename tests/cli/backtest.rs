@@ -1,5 +1,7 @@
 //! `driftcast backtest`.
 
+mod day_ahead;
+
 use std::collections::BTreeMap;
 
 use serde_json::Value;

@@ -1,7 +1,5 @@
 //! The report's charts.
 
-use std::collections::BTreeMap;
-
 use crate::backtest::breakdown::{Breakdown, ScoredPoint};
 use crate::backtest::scores::LeadScores;
 use crate::backtest::tally::LeadTally;
@@ -11,11 +9,14 @@ use crate::series::Time;
 /// Scores, each with its place along an axis.
 type Placed = (f64, LeadScores);
 
-pub(super) fn scores(tallies: &BTreeMap<usize, LeadTally>, breakdown: &Breakdown) -> Vec<Placed> {
-    let placed = |(&place, tally): (&usize, &LeadTally)| {
-        Some((place as f64, tally.scores(&breakdown.levels, None)?))
+pub(super) fn scores<'a>(
+    tallies: impl Iterator<Item = (Option<usize>, &'a LeadTally)>,
+    breakdown: &Breakdown,
+) -> Vec<Placed> {
+    let placed = |(place, tally): (Option<usize>, &LeadTally)| {
+        Some((place.unwrap_or(0) as f64, tally.scores(place, &breakdown.levels, None)?))
     };
-    tallies.iter().filter_map(placed).collect()
+    tallies.filter_map(placed).collect()
 }
 
 pub(super) fn by_lead(scores: &[Placed]) -> Chart {
@@ -47,7 +48,8 @@ pub(super) fn calibration(by_lead: &[Placed]) -> Chart {
         let shares: Vec<_> =
             scores.quantiles.iter().map(|q| (100.0 * q.level, 100.0 * q.below)).collect();
         let figures: Vec<_> = shares.iter().map(|(_, below)| format!("{below:.1}%")).collect();
-        let name = format!("lead {}: {}", scores.lead, figures.join(", "));
+        let lead = scores.lead.map_or("day ahead".to_owned(), |lead| format!("lead {lead}"));
+        let name = format!("{lead}: {}", figures.join(", "));
         plots.push(Plot::new(ink, name, Geometry::Dots(shares)));
     }
     Chart::new("Calibration", Axis::every(25.0, 0.0, 100.0).with_unit("%"), plots).in_percent()
@@ -96,6 +98,11 @@ fn errors(scores: &[Placed]) -> Vec<Plot> {
             Ink::LastWeek,
             "last week",
             dots(scores, |scores| Some(scores.last_week.as_ref()?.mae)),
+        ),
+        Plot::new(
+            Ink::Compared,
+            "compared",
+            dots(scores, |scores| Some(scores.compared.as_ref()?.mae)),
         ),
         Plot::new(Ink::Ahead, "driftcast", dots(scores, |scores| Some(scores.errors.mae))),
     ]

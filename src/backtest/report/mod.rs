@@ -1,11 +1,13 @@
 //! The HTML page of `--report`.
 
 mod charts;
+mod settings;
 mod stream;
 mod summary;
 
 use maud::{Markup, html};
 
+pub(super) use self::settings::settings;
 use super::Scores;
 use super::breakdown::Breakdown;
 use super::scores::StreamScores;
@@ -20,6 +22,7 @@ const LISTED_STREAMS: usize = 1000;
 pub(super) fn render<'a>(
     title: &str,
     scores: &Scores,
+    settings: &Markup,
     breakdown_of: impl Fn(&str) -> Option<(&'a Breakdown, StreamView)>,
 ) -> Markup {
     let worst = scores.worst_first();
@@ -27,23 +30,27 @@ pub(super) fn render<'a>(
         header { span.brand { "driftcast" } span.note { "backtest" } }
         main {
             h1 { bdi { (title) } }
+            @if let Some(gate) = &scores.gate {
+                p.note { "Schedules for the next day, from the readings complete at " (gate) "." }
+            }
             @if worst.len() > 1 {
                 (fleet(scores, &worst))
             } @else if worst.is_empty() {
                 p.card { "Nothing was scored: no forecast met a reading after the warm-up." }
             }
-            @for (place, scores) in worst.iter().take(DRAWN_STREAMS).enumerate() {
+            @for (place, each) in worst.iter().take(DRAWN_STREAMS).enumerate() {
                 article id={ "stream-" (place + 1) } {
-                    @if worst.len() > 1 { h2 { bdi { (scores.stream) } } }
+                    @if worst.len() > 1 { h2 { bdi { (each.stream) } } }
                     p.note {
-                        @if worst.len() == 1 { bdi { (scores.stream) } ": " }
-                        (scores.outline())
+                        @if worst.len() == 1 { bdi { (each.stream) } ": " }
+                        (each.outline())
                     }
-                    @if let Some((breakdown, view)) = breakdown_of(&scores.stream) {
-                        (stream::section(scores, breakdown, &view))
+                    @if let Some((breakdown, view)) = breakdown_of(&each.stream) {
+                        (stream::section(scores, each, breakdown, &view))
                     }
                 }
             }
+            (settings)
         }
         footer {
             @for caveat in scores.caveats() { p { (caveat) } }
@@ -61,8 +68,8 @@ fn fleet(scores: &Scores, worst: &[&StreamScores]) -> Markup {
     }
     html! {
         p.note { (count(worst.len() as u64)) " streams, " (count(scores.readings)) " readings" }
-        (summary::tiles(&scores.overall, None))
-        (summary::table(&scores.overall, None))
+        (summary::tiles(scores, &scores.overall, None))
+        (summary::tables(scores, &scores.overall, None))
         (card("Streams, worst first", &note, html! {
             div.scrolls tabindex="0" {
                 table.ruled #streams {

@@ -4,19 +4,24 @@ use maud::{Markup, html};
 
 use super::{charts, summary};
 use crate::backtest::breakdown::{Breakdown, ScoredDay};
-use crate::backtest::scores::StreamScores;
+use crate::backtest::scores::{Scores, StreamScores};
 use crate::monitor::StreamView;
 use crate::monitor::chart::forecast_chart;
-use crate::monitor::figures::{count, lead_name, significant};
+use crate::monitor::figures::{count, significant};
 use crate::monitor::html::{card, explanation};
 use crate::series::Interval;
 
-pub(super) fn section(scores: &StreamScores, breakdown: &Breakdown, view: &StreamView) -> Markup {
+pub(super) fn section(
+    all: &Scores,
+    scores: &StreamScores,
+    breakdown: &Breakdown,
+    view: &StreamView,
+) -> Markup {
     let latest = forecast_chart(view, &breakdown.markers);
     html! {
-        (summary::tiles(&scores.leads, scores.interval))
+        (summary::tiles(all, &scores.leads, scores.interval))
         @if let Some(chart) = latest { (card("The last readings, and the path ahead", "", chart)) }
-        (summary::table(&scores.leads, scores.interval))
+        (summary::tables(all, &scores.leads, scores.interval))
         (error_charts(breakdown, scores.interval))
         @if let Some(explained) = &view.explanation {
             h4 { "The model at the end" }
@@ -26,9 +31,13 @@ pub(super) fn section(scores: &StreamScores, breakdown: &Breakdown, view: &Strea
 }
 
 fn error_charts(breakdown: &Breakdown, interval: Option<Interval>) -> Markup {
-    let lead = format!("at lead {}", lead_name(breakdown.horizon, interval));
-    let by_lead = charts::scores(&breakdown.by_lead, breakdown);
-    let by_hour = charts::scores(&breakdown.by_hour, breakdown);
+    let lead = summary::at_lead(breakdown.lead, interval);
+    let by_lead =
+        charts::scores(breakdown.by_lead.iter().map(|(&lead, tally)| (lead, tally)), breakdown);
+    let by_hour = charts::scores(
+        breakdown.by_hour.iter().map(|(&hour, tally)| (Some(hour), tally)),
+        breakdown,
+    );
     let has_hours = by_hour.len() > 2;
     let zone = breakdown.zone.iana_name().unwrap_or("local time");
     let hourly = format!("{lead}, by the hour that was forecast ({zone}).");
@@ -36,7 +45,9 @@ fn error_charts(breakdown: &Breakdown, interval: Option<Interval>) -> Markup {
     let days = breakdown.days.worst_first();
     html! {
         div.columns {
-            (card("Error by lead", "MAE, by the number of steps ahead.", charts::by_lead(&by_lead)))
+            @if breakdown.lead.is_some() {
+                (card("Error by lead", "MAE, by the number of steps ahead.", charts::by_lead(&by_lead)))
+            }
             @if has_hours { (card("Error by hour", &format!("MAE {hourly}"), charts::by_hour(&by_hour))) }
             @if !breakdown.levels.is_empty() {
                 (card("Calibration", "The share of readings at or below each quantile.", charts::calibration(&by_lead)))

@@ -18,6 +18,8 @@ pub enum Ink {
     Ahead,
     LastValue,
     LastWeek,
+    /// Someone else's forecast.
+    Compared,
     /// A line to compare with.
     Guide,
     Drift,
@@ -32,6 +34,7 @@ impl Ink {
             Self::Ahead => "ahead",
             Self::LastValue => "last-value",
             Self::LastWeek => "last-week",
+            Self::Compared => "compared",
             Self::Guide => "guide",
             Self::Drift => "drift",
             Self::Promotion => "promotion",
