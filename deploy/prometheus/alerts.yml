@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: "Most training jobs on {{ $labels.instance }} fail"
 
+      - alert: DriftcastMemoryNearlyFull
+        expr: driftcast_stream_memory_reserved_bytes / (driftcast_stream_memory_budget_bytes > 0) > 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The streams of {{ $labels.instance }} take {{ $value | humanizePercentage }} of their memory"
+
       # `increase` misses what a counter already holds at its first scrape, as after a restart.
       - alert: DriftcastCheckpointFailing
         expr: |
@@ -80,3 +87,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Kafka deleted readings before {{ $labels.instance }} read them"
+
+      - alert: DriftcastInputReplaced
+        expr: |
+          increase(driftcast_kafka_input_resets_total[1h]) > 0
+          or (driftcast_kafka_input_resets_total > 0 and driftcast_uptime_seconds < 3600)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} found its input topic recreated or truncated"

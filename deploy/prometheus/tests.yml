@@ -193,3 +193,29 @@ tests:
     alert_rule_test:
       - {alertname: DriftcastInputLost, eval_time: 2h40m, exp_alerts: []}
       - {alertname: DriftcastInputLost, eval_time: 3h15m, exp_alerts: []}
+
+  - name: an input topic that was made anew while down
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_kafka_input_resets_total{instance="a"}', values: _ _ 1x24}
+      - {series: 'driftcast_uptime_seconds{instance="a"}', values: _ _ 10+300x24}
+    alert_rule_test:
+      - alertname: DriftcastInputReplaced
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a found its input topic recreated or truncated}
+      - {alertname: DriftcastInputReplaced, eval_time: 2h, exp_alerts: []}
+
+  - name: streams that fill their memory
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_stream_memory_reserved_bytes{instance="a"}', values: 800x6 950x6}
+      - {series: 'driftcast_stream_memory_budget_bytes{instance="a"}', values: 1000x13}
+    alert_rule_test:
+      - {alertname: DriftcastMemoryNearlyFull, eval_time: 30m, exp_alerts: []}
+      - alertname: DriftcastMemoryNearlyFull
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: The streams of a take 95% of their memory}

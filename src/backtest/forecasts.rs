@@ -5,22 +5,21 @@ use std::io::{self, BufWriter, Write};
 
 use super::pending::IssuedForecast;
 use crate::format::{write_csv_text, write_number};
+use crate::monitor::ForecastCsv;
 
 pub struct ForecastsFile {
     writer: BufWriter<File>,
-    levels: Vec<f64>,
+    columns: ForecastCsv,
     line: Vec<u8>,
 }
 
 impl ForecastsFile {
     /// Starts a file with a column for each of the `levels` that any stream publishes.
-    pub fn new(file: File, mut levels: Vec<f64>) -> io::Result<Self> {
-        levels.sort_by(f64::total_cmp);
-        levels.dedup();
-        let mut writer = BufWriter::with_capacity(1 << 16, file);
-        let quantiles: String = levels.iter().map(|level| format!(",q{level}")).collect();
-        writeln!(writer, "stream,issued,time,lead,forecast,actual{quantiles}")?;
-        Ok(Self { writer, levels, line: Vec::new() })
+    pub fn new(file: File, levels: Vec<f64>) -> io::Result<Self> {
+        let (mut writer, columns) =
+            (BufWriter::with_capacity(1 << 16, file), ForecastCsv::new(levels));
+        writer.write_all(&columns.header_after("stream,issued,time,lead,forecast,actual"))?;
+        Ok(Self { writer, columns, line: Vec::new() })
     }
 
     /// Writes an entry whose quantiles are at `levels`.
@@ -39,14 +38,7 @@ impl ForecastsFile {
         if let Some(actual) = entry.actual {
             write_number(line, actual);
         }
-        for column in &self.levels {
-            line.push(b',');
-            let mut published = levels.iter().zip(&entry.quantiles);
-            if let Some((_, &quantile)) = published.find(|(level, _)| *level == column) {
-                write_number(line, quantile);
-            }
-        }
-        line.push(b'\n');
+        self.columns.end_row(line, levels, &entry.quantiles);
         self.writer.write_all(line)
     }
 

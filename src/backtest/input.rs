@@ -15,7 +15,7 @@ pub struct InputFile {
     path: PathBuf,
     /// A copy of what came through a pipe, which goes when this does.
     copy: Option<TempPath>,
-    options: ReadOptions,
+    pub options: ReadOptions,
 }
 
 impl InputFile {

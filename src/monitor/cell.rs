@@ -6,6 +6,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::series::Time;
+
 #[derive(Debug, Default)]
 pub(super) struct Count(AtomicU64);
 
@@ -42,6 +44,30 @@ impl Float {
     /// One step of an exponential mean.
     pub(super) fn approach(&self, value: f64, rate: f64) {
         self.add(rate * (value - self.get()));
+    }
+}
+
+/// A time, or none at first.
+#[derive(Debug, Default)]
+pub(super) struct Moment(Count);
+
+impl Moment {
+    const CLOCK: i64 = 1;
+    const STEP: i64 = 2;
+
+    pub(super) fn get(&self) -> Option<Time> {
+        let bits = self.0.get() as i64;
+        match bits & 3 {
+            Self::CLOCK => Some(Time::Clock(bits >> 2)),
+            Self::STEP => Some(Time::Step(bits >> 2)),
+            _ => None,
+        }
+    }
+
+    /// A bounded time leaves two bits to spare for its kind.
+    pub(super) fn set(&self, time: Time) {
+        let kind = if time.is_clock() { Self::CLOCK } else { Self::STEP };
+        self.0.set((time.bounded().ticks() << 2 | kind) as u64);
     }
 }
 

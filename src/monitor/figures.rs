@@ -48,6 +48,14 @@ pub fn local_time(time: Time, zone: &TimeZone) -> String {
     }
 }
 
+/// For a time within the next days.
+pub fn weekday_time(time: Time, zone: &TimeZone) -> String {
+    match time.timestamp() {
+        Some(instant) => zone.to_datetime(instant).strftime("%a %-d %b, %H:%M").to_string(),
+        None => format!("step {time}"),
+    }
+}
+
 /// With a comma between thousands.
 pub fn count(number: u64) -> String {
     match number {
@@ -62,12 +70,19 @@ pub fn or_dash(value: Option<f64>, write: impl Fn(f64) -> String) -> String {
 
 /// A lead in steps and, on a clock, as a duration: "24 (6h)".
 pub fn lead_name(lead: usize, interval: Option<Interval>) -> String {
-    let times = |length: i64| length.saturating_mul(lead as i64);
     match interval {
-        Some(Interval::Millis(millis)) => format!("{lead} ({})", Interval::Millis(times(millis))),
-        Some(Interval::Days(days)) => format!("{lead} ({})", Interval::Days(times(days))),
-        Some(Interval::Months(months)) => format!("{lead} ({})", Interval::Months(times(months))),
         Some(Interval::Steps(_)) | None => lead.to_string(),
+        Some(interval) => format!("{lead} ({})", times(interval, lead as i64)),
+    }
+}
+
+/// So many intervals as one.
+pub fn times(interval: Interval, count: i64) -> Interval {
+    match interval {
+        Interval::Millis(millis) => Interval::Millis(millis.saturating_mul(count)),
+        Interval::Days(days) => Interval::Days(days.saturating_mul(count)),
+        Interval::Months(months) => Interval::Months(months.saturating_mul(count)),
+        Interval::Steps(_) => Interval::Steps(count),
     }
 }
 

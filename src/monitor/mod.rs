@@ -8,6 +8,7 @@ pub mod chart;
 mod daemon;
 mod events;
 pub mod figures;
+mod forecast_csv;
 mod handle;
 pub mod html;
 mod metrics;
@@ -19,7 +20,9 @@ mod view;
 mod worker;
 
 pub use daemon::Health;
+pub use forecast_csv::ForecastCsv;
 pub use handle::{Monitor, MonitorSettings};
+pub use html::forecast_page;
 pub use signal::Signal;
 pub use view::{Extent, StreamView, ViewRequest};
 pub use worker::{StreamMonitor, WorkerMonitor};

@@ -7,10 +7,11 @@ use compact_str::CompactString;
 use crossbeam_channel::Sender;
 
 use super::ViewRequest;
-use super::cell::{Count, Float, lock};
+use super::cell::{Count, Float, Moment, lock};
 use super::chart::Marker;
+use super::view::peak;
 use crate::forecaster::{Disposition, Prediction, Score};
-use crate::series::Time;
+use crate::series::{DAY, Time};
 
 /// "Recent" figures are exponential means over about this many readings.
 pub(super) const RECENT_READINGS: u64 = 200;
@@ -91,7 +92,7 @@ pub(super) struct WorkerStats {
     pub(super) requests: Sender<ViewRequest>,
 }
 
-/// What is kept for every stream: about 200 bytes, and `leads` for those within the cap.
+/// What is kept for every stream: about 350 bytes, and `leads` for those within the cap.
 #[derive(Debug)]
 pub(super) struct StreamStats {
     pub(super) name: CompactString,
@@ -105,13 +106,18 @@ pub(super) struct StreamStats {
 pub(super) struct LiveStats {
     /// The daemon's coarse clock when the stream last advanced, or was first seen.
     pub(super) advanced_at: Count,
-    /// The number of one-step scores.
-    pub(super) scored: Count,
+    /// The readings that have advanced it since it came into memory.
+    pub(super) readings: Count,
     pub(super) actual: Float,
-    pub(super) recent_error: Float,
-    pub(super) recent_baseline: Float,
-    pub(super) recent_coverage: Float,
-    pub(super) predictions: Count,
+    pub(super) one_step: RecentErrors,
+    /// At the lead of 24 hours, or else at the last.
+    pub(super) ahead: RecentErrors,
+    /// That lead; zero before the first prediction.
+    pub(super) ahead_lead: Count,
+    /// This and the figures below are of the latest prediction.
+    pub(super) issued: Moment,
+    pub(super) peak: Float,
+    pub(super) peak_time: Moment,
     pub(super) next_forecast: Float,
     /// Up to the next reading; zero for a stream that is counted in steps.
     pub(super) interval_seconds: Float,
@@ -121,7 +127,31 @@ pub(super) struct LiveStats {
     pub(super) drifts: Count,
 }
 
+/// Exponential means of the scores at one lead.
+#[derive(Debug, Default)]
+pub(super) struct RecentErrors {
+    pub(super) scored: Count,
+    pub(super) error: Float,
+    pub(super) baseline: Float,
+    pub(super) coverage: Float,
+}
+
+impl RecentErrors {
+    fn record(&self, score: &Score) {
+        self.scored.add(1);
+        let rate = 1.0 / self.scored.get().min(RECENT_READINGS) as f64;
+        self.error.approach((score.forecast - score.actual).abs(), rate);
+        self.baseline.approach((score.last_value - score.actual).abs(), rate);
+        self.coverage.approach(f64::from(score.covered == Some(true)), rate);
+    }
+}
+
 impl LiveStats {
+    /// A figure of the latest prediction, if there is one.
+    pub(super) fn predicted<T>(&self, figure: T) -> Option<T> {
+        self.issued.get().and(Some(figure))
+    }
+
     pub(super) fn band_target(&self) -> Option<f64> {
         Some(self.band_target.get()).filter(|&share| share > 0.0)
     }
@@ -135,23 +165,33 @@ impl StreamStats {
         let live = &self.live;
         live.actual.set(score.actual);
         if score.lead == 1 {
-            live.scored.add(1);
-            let rate = 1.0 / live.scored.get().min(RECENT_READINGS) as f64;
-            live.recent_error.approach((score.forecast - score.actual).abs(), rate);
-            live.recent_baseline.approach((score.last_value - score.actual).abs(), rate);
-            live.recent_coverage.approach(f64::from(score.covered == Some(true)), rate);
+            live.one_step.record(score);
+        } else if score.lead as u64 == live.ahead_lead.get() {
+            live.ahead.record(score);
         }
     }
 
     pub(super) fn record_prediction(&self, prediction: &Prediction) {
-        let live = &self.live;
-        live.predictions.add(1);
+        let (live, horizon) = (&self.live, prediction.times.len());
+        let (Some(next), Some(peak)) = (prediction.points().next(), peak(prediction)) else {
+            return;
+        };
         live.model.set(prediction.model.into());
-        if let Some(next) = prediction.points().next() {
-            live.next_forecast.set(next.value);
-            if let (Time::Clock(issued), Time::Clock(target)) = (prediction.issued, next.time) {
-                live.interval_seconds.set(target.saturating_sub(issued) as f64 / 1000.0);
-            }
+        live.next_forecast.set(next.value);
+        live.peak.set(peak.value);
+        live.peak_time.set(peak.time);
+        live.issued.set(prediction.issued);
+        if let (Time::Clock(issued), Time::Clock(target)) = (prediction.issued, next.time) {
+            live.interval_seconds.set(target.saturating_sub(issued) as f64 / 1000.0);
+        }
+        let day_ahead = match prediction.times[..] {
+            [Time::Clock(first), Time::Clock(second), ..] => DAY as f64 / (second - first) as f64,
+            _ => 0.0,
+        };
+        let lead = if day_ahead >= 1.5 { horizon.min(day_ahead.round() as usize) } else { horizon };
+        if live.ahead_lead.get() != lead as u64 {
+            live.ahead_lead.set(lead as u64);
+            live.ahead.scored.set(0);
         }
         if let [lowest, .., highest] = prediction.levels[..] {
             live.band_target.set(highest - lowest);

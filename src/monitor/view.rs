@@ -4,7 +4,8 @@ use compact_str::CompactString;
 use jiff::tz::TimeZone;
 use tokio::sync::oneshot;
 
-use crate::forecaster::{Explanation, Forecaster, Prediction, Recent};
+use crate::forecaster::{Explanation, Forecaster, Point, Prediction, Recent};
+use crate::series::Interval;
 
 const THREE_DAYS: i64 = 3 * 24 * 3_600_000;
 /// A week of hours.
@@ -14,6 +15,7 @@ const FEWEST_PLACES: usize = 168;
 #[derive(Debug, Clone)]
 pub struct StreamView {
     pub zone: TimeZone,
+    pub interval: Option<Interval>,
     pub prediction: Option<Prediction>,
     pub recent: Vec<Recent>,
     pub explanation: Option<Explanation>,
@@ -34,6 +36,7 @@ impl StreamView {
         let places = three_days.unwrap_or(0).max(FEWEST_PLACES);
         Self {
             zone: forecaster.settings().timezone.time_zone(),
+            interval: forecaster.interval(),
             prediction: forecaster.last_prediction(),
             recent: match extent {
                 Extent::Prediction => Vec::new(),
@@ -43,6 +46,11 @@ impl StreamView {
             explanation: (extent == Extent::Whole).then(|| forecaster.explain()),
         }
     }
+}
+
+/// The first of a path's highest points.
+pub(super) fn peak(prediction: &Prediction) -> Option<Point<'_>> {
+    prediction.points().reduce(|peak, point| if point.value > peak.value { point } else { peak })
 }
 
 /// A client's wish to see a stream. Dropping it answers that the stream is gone.

@@ -10,7 +10,7 @@ use super::chart::Marker;
 use super::daemon::DaemonStats;
 use super::stats::{DISPOSITIONS, LiveStats, StreamStats, WorkerStats};
 use super::{ViewRequest, events};
-use crate::forecaster::{Disposition, Outcome};
+use crate::forecaster::{Disposition, Forecaster, Outcome};
 
 /// Records the outcomes of the streams that one thread owns.
 pub struct WorkerMonitor {
@@ -62,6 +62,7 @@ impl WorkerMonitor {
         };
         if outcome.disposition == Disposition::Advanced {
             stats.live.advanced_at.set(daemon.coarse_millis.get());
+            stats.live.readings.add(1);
             daemon.offer_series(stats);
         }
         for score in &outcome.scores {
@@ -105,6 +106,17 @@ impl Drop for WorkerMonitor {
 /// Keeps a stream on the page and in the metrics. The default one keeps nothing.
 #[derive(Default)]
 pub struct StreamMonitor(Option<(Arc<DaemonStats>, Arc<StreamStats>)>);
+
+impl StreamMonitor {
+    /// Shows the prediction of a forecaster that was restored, or that has caught up in silence.
+    pub fn show(&self, forecaster: &Forecaster) {
+        if let Some((_, stats)) = &self.0
+            && let Some(prediction) = forecaster.last_prediction()
+        {
+            stats.record_prediction(&prediction);
+        }
+    }
+}
 
 impl Drop for StreamMonitor {
     fn drop(&mut self) {

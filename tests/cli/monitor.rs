@@ -96,3 +96,68 @@ fn stalled_clients_stop_neither_forecasts_nor_probes() {
     while !daemon.next_line().contains(&format!(r#""issued":"{}""#, hour(20))) {}
     assert_eq!(http_get(&address, "/healthz").0, 200);
 }
+
+fn listed(address: &str, query: &str) -> serde_json::Value {
+    serde_json::from_str(&http_get(address, &format!("/streams{query}")).1).unwrap()
+}
+
+#[test]
+fn the_list_has_each_peak_and_the_errors_a_day_ahead() {
+    let (mut daemon, address) = listening(&["--horizon=30"]);
+    daemon.send(&(readings(&["a"], 0..120) + &readings(&["young"], 0..3)));
+    let metrics = metrics_after(&address, 123);
+    let list = listed(&address, "");
+    let (known, young) = (&list["streams"][0], &list["streams"][1]);
+    let prediction = &json_lines(&http_get(&address, "/prediction?stream=a").1)[0];
+    let value = |point: &&serde_json::Value| point["value"].as_f64().unwrap();
+    let points = prediction["points"].as_array().unwrap();
+    let peak = points.iter().max_by(|a, b| value(a).total_cmp(&value(b))).unwrap();
+    assert_eq!((&known["issued"], &known["peak"]["time"]), (&prediction["issued"], &peak["time"]));
+    assert!((known["peak"]["value"].as_f64().unwrap() - value(&peak)).abs() < 1e-2);
+    assert!(young["stream"] == "young" && young["peak"].is_null() && young["one_step"].is_null());
+    assert_eq!(listed(&address, "?search=YOU")["found"], 1);
+
+    let sum = |name| sample(&metrics, &format!(r#"stream_{name}_total{{stream="a",lead="24"}}"#));
+    let mae = sum("absolute_error").unwrap() / sum("scored").unwrap();
+    assert_eq!(known["ahead"]["lead"], 24);
+    assert!((known["ahead"]["mae"].as_f64().unwrap() - mae).abs() < 1e-9);
+}
+
+#[test]
+fn the_download_has_local_times_and_a_name_that_stays_text() {
+    let (mut daemon, address) = listening(&["--horizon=3", "--timezone=Asia/Kolkata"]);
+    daemon.send(&readings(&["=1+1"], 0..40));
+    metrics_after(&address, 40);
+    let (status, csv) = http_get(&address, "/forecast.csv?stream=%3D1%2B1");
+    let lines: Vec<&str> = csv.lines().collect();
+    assert_eq!((status, lines.len()), (200, 4));
+    assert_eq!(lines[0], "stream,issued,time,forecast,q0.05,q0.5,q0.95");
+    let prediction = &json_lines(&http_get(&address, "/prediction?stream=%3D1%2B1").1)[0];
+    let value = &prediction["points"][0]["value"];
+    let start = format!("'=1+1,2024-01-02T20:30:00+05:30,2024-01-02T21:30:00+05:30,{value},");
+    assert!(lines[1].starts_with(&start), "{csv}");
+    assert_eq!(http_get(&address, "/forecast.csv?stream=other").0, 404);
+}
+
+#[test]
+fn after_a_restart_it_shows_only_what_is_known() {
+    let scratch = Scratch::new();
+    let flags = ["--horizon=24", "--state-dir", &scratch.path("state")];
+    driftcast(&["run", "--training=off"]).args(&flags).stdin(readings(&["a"], 0..100)).run().ok();
+    let (mut daemon, address) = listening(&flags);
+    let stream = eventually("the stored stream", || {
+        Some(listed(&address, "")["streams"][0].clone())
+            .filter(|stream| stream["issued"] == hour(99))
+    });
+    assert!(stream["peak"]["value"].is_number() && stream["age_seconds"].is_null(), "{stream}");
+    let page = http_get(&address, "/").1;
+    assert!(page.contains("Fri 5 Jan, 03:00") && !page.contains("arrived"), "{page}");
+
+    daemon.send(&readings(&["a"], 100..103));
+    metrics_after(&address, 3);
+    let page = http_get(&address, "/").1;
+    assert!(
+        page.contains("arrived") && page.contains("not known") && !page.contains("×<"),
+        "{page}"
+    );
+}

@@ -1,5 +1,6 @@
 """The live page and the report in Chromium. Set SCREENSHOTS to a folder to keep pictures."""
 
+import csv
 import json
 import os
 import random
@@ -82,6 +83,7 @@ def thousand(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Daemon]:
 def reports(tmp_path_factory: pytest.TempPathFactory) -> Path:
     folder = tmp_path_factory.mktemp("reports")
     backtest(folder, ONE_STREAM, "--horizon=24h", f"--report={folder}/one.html")
+    backtest(folder, ONE_STREAM, "--gate=10:00", "--model=linear", f"--report={folder}/gate.html")
     backtest(folder, fleet(), *FLEET_FLAGS, f"--report={folder}/fleet.html")
     return folder
 
@@ -95,14 +97,47 @@ def test_one_stream_appears_without_a_reload(page: Page, tmp_path: Path) -> None
         for entry in ("reading", "one-step forecast", "path ahead", "5% to 95%", "drift"):
             expect(page.locator("figcaption")).to_contain_text(entry)
         expect(page.get_by_role("heading", name="Seasonal regression")).to_be_visible()
+        expect(page.locator("#accuracy")).to_contain_text("24h ahead")
+        expect(page.locator(".tiles")).to_contain_text("Peak ahead")
         look_at(page, "live-one")
         page.get_by_text("Latest prediction as JSON").click()
         assert len(json.loads(page.inner_text("pre"))["points"]) == 24
 
 
+def shown_at(page: Page, share: float) -> str:
+    """What the first chart shows with the pointer so far across it."""
+    chart = page.locator("figure svg[role=img]").first
+    chart.scroll_into_view_if_needed()
+    box = chart.bounding_box()
+    assert box
+    page.mouse.move(box["x"] + share * (box["width"] - 1), box["y"] + box["height"] / 2)
+    shown = "getComputedStyle(document.querySelector('.values :hover'), '::after').content"
+    return str(page.evaluate(shown))
+
+
+def test_the_pointer_and_the_download_give_the_published_values(page: Page, tmp_path: Path) -> None:
+    name = "=1+1"
+    with daemon(tmp_path, "--horizon=6", "--training=off", "--timezone=Europe/Paris") as live:
+        live.feed(reading(name, stamp, value) for stamp, value in sample(30))
+        last = json.loads(live.get("/prediction?stream=%3D1%2B1"))["points"][-1]
+        page.goto(f"http://{live.address}/")
+        shown = shown_at(page, 0.43)
+        assert "2014-01-01 17:00 CET" in shown and f"reading: {sample(30)[16][1]:.0f}" in shown
+        shown = shown_at(page, 1)
+        assert "2014-01-02 12:00 CET" in shown and f"path ahead: {last['value']:.0f}" in shown
+        look_at(page, "live-pointer")
+
+        with page.expect_download() as download:
+            page.get_by_text("Download the forecast as CSV").click()
+        rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+        assert [row["stream"] for row in rows] == [f"'{name}"] * 6
+        assert rows[-1]["time"] == "2014-01-02T12:00:00+01:00"
+        assert float(rows[-1]["forecast"]) == last["value"]
+
+
 def test_a_thousand_streams_are_ranked_paged_and_searched(page: Page, thousand: Daemon) -> None:
     def ratios() -> list[float]:
-        cells = page.locator("#streams td:nth-child(3)").all_inner_texts()
+        cells = page.locator("#streams td.one-step").all_inner_texts()
         return [float(cell.rstrip("\N{MULTIPLICATION SIGN}")) for cell in cells]
 
     page.goto(f"http://{thousand.address}/")
@@ -133,6 +168,14 @@ def test_the_report_of_one_stream(page: Page, reports: Path) -> None:
     for title in ("baselines", "Error by lead", "Error by hour", "Calibration", "The worst days"):
         expect(page.get_by_role("heading", name=title)).to_be_visible()
     look_at(page, "report-one")
+
+
+def test_the_report_of_day_ahead_schedules(page: Page, reports: Path) -> None:
+    page.goto((reports / "gate.html").as_uri())
+    expect(page.get_by_role("heading", name="Each day's peak and energy")).to_be_visible()
+    expect(page.locator("#settings")).to_contain_text("10:00")
+    assert "reading: " in shown_at(page, 0.5)
+    look_at(page, "report-gate")
 
 
 def test_the_report_of_a_thousand_streams(page: Page, reports: Path) -> None:

@@ -24,12 +24,13 @@ pub(super) fn by_lead(scores: &[Placed]) -> Chart {
     Chart::new("Error by lead", Axis::counting(1.0, last), errors(scores)).reaching(0.0)
 }
 
-pub(super) fn by_hour(scores: &[Placed]) -> Chart {
-    Chart::new("Error by hour of the day", hours(), errors(scores)).reaching(0.0)
+pub(super) fn by_hour(scores: &[Placed], breakdown: &Breakdown) -> Chart {
+    let plots = with_useful_baselines(errors(scores), breakdown);
+    Chart::new("Error by hour of the day", hours(), plots).reaching(0.0)
 }
 
 pub(super) fn coverage(scores: &[Placed], target: f64) -> Chart {
-    let aim = Geometry::Line(vec![(0.0, 100.0 * target), (23.0, 100.0 * target)]);
+    let aim = Geometry::Rule(100.0 * target);
     let covered = dots(scores, |scores| Some(100.0 * scores.coverage?));
     let plots = vec![Plot::new(Ink::Ahead, "covered", covered), Plot::new(Ink::Guide, "aim", aim)];
     Chart::new("Coverage by hour of the day", hours(), plots).reaching(100.0).in_percent()
@@ -68,7 +69,8 @@ pub(super) fn over_time(breakdown: &Breakdown) -> Option<Chart> {
         Plot::new(Ink::LastValue, "last value", Geometry::Line(last_value)),
         Plot::new(Ink::Ahead, "driftcast", Geometry::Line(forecast)),
     ];
-    plots.extend(Marker::plots(&breakdown.markers, first, last, &breakdown.zone));
+    plots.extend(Marker::plots(&breakdown.markers, first, last));
+    let plots = with_useful_baselines(plots, breakdown);
     let chart = Chart::new("Error over time", Axis::times(first, last, &breakdown.zone), plots);
     Some(chart.reaching(0.0))
 }
@@ -92,20 +94,20 @@ pub(super) fn day(
 }
 
 fn errors(scores: &[Placed]) -> Vec<Plot> {
+    let mae =
+        |ink, name, read: fn(&LeadScores) -> Option<f64>| Plot::new(ink, name, dots(scores, read));
     vec![
-        Plot::new(Ink::LastValue, "last value", dots(scores, |scores| Some(scores.last_value.mae))),
-        Plot::new(
-            Ink::LastWeek,
-            "last week",
-            dots(scores, |scores| Some(scores.last_week.as_ref()?.mae)),
-        ),
-        Plot::new(
-            Ink::Compared,
-            "compared",
-            dots(scores, |scores| Some(scores.compared.as_ref()?.mae)),
-        ),
-        Plot::new(Ink::Ahead, "driftcast", dots(scores, |scores| Some(scores.errors.mae))),
+        mae(Ink::LastValue, "last value", |scores| Some(scores.last_value.mae)),
+        mae(Ink::LastWeek, "last week", |scores| Some(scores.last_week.as_ref()?.mae)),
+        mae(Ink::Compared, "compared", |scores| Some(scores.compared.as_ref()?.mae)),
+        mae(Ink::Ahead, "driftcast", |scores| Some(scores.errors.mae)),
     ]
+}
+
+/// Drops the first plot for day-ahead schedules. The last value is so far off there that it would
+/// flatten the others.
+fn with_useful_baselines(mut plots: Vec<Plot>, breakdown: &Breakdown) -> Vec<Plot> {
+    plots.split_off(usize::from(breakdown.lead.is_none()))
 }
 
 fn dots(scores: &[Placed], read: fn(&LeadScores) -> Option<f64>) -> Geometry {

@@ -6,9 +6,8 @@ use super::{charts, summary};
 use crate::backtest::breakdown::{Breakdown, ScoredDay};
 use crate::backtest::scores::{Scores, StreamScores};
 use crate::monitor::StreamView;
-use crate::monitor::chart::forecast_chart;
 use crate::monitor::figures::{count, significant};
-use crate::monitor::html::{card, explanation};
+use crate::monitor::html::{card, explanation, forecast_card};
 use crate::series::Interval;
 
 pub(super) fn section(
@@ -17,10 +16,9 @@ pub(super) fn section(
     breakdown: &Breakdown,
     view: &StreamView,
 ) -> Markup {
-    let latest = forecast_chart(view, &breakdown.markers);
     html! {
         (summary::tiles(all, &scores.leads, scores.interval))
-        @if let Some(chart) = latest { (card("The last readings, and the path ahead", "", chart)) }
+        (forecast_card(view, &breakdown.markers))
         (summary::tables(all, &scores.leads, scores.interval))
         (error_charts(breakdown, scores.interval))
         @if let Some(explained) = &view.explanation {
@@ -48,7 +46,7 @@ fn error_charts(breakdown: &Breakdown, interval: Option<Interval>) -> Markup {
             @if breakdown.lead.is_some() {
                 (card("Error by lead", "MAE, by the number of steps ahead.", charts::by_lead(&by_lead)))
             }
-            @if has_hours { (card("Error by hour", &format!("MAE {hourly}"), charts::by_hour(&by_hour))) }
+            @if has_hours { (card("Error by hour", &format!("MAE {hourly}"), charts::by_hour(&by_hour, breakdown))) }
             @if !breakdown.levels.is_empty() {
                 (card("Calibration", "The share of readings at or below each quantile.", charts::calibration(&by_lead)))
             }

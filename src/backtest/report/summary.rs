@@ -28,7 +28,7 @@ pub(super) fn tiles(all: &Scores, leads: &[LeadScores], interval: Option<Interva
             @if last.errors.mape.is_some() { (tile("MAPE", mape(last.errors.mape), &at_lead)) }
             @match &all.compare_column {
                 Some(name) => (against(name, last.against_compared())),
-                None => (against("last value", last.against_last_value())),
+                None => @if last.lead.is_some() { (against("last value", last.against_last_value())) },
             }
             @if let Some(last_week) = &last.last_week {
                 (against("last week", ratio(last.errors.mae, last_week.mae)))

@@ -5,16 +5,20 @@ use std::iter::successors;
 use jiff::tz::TimeZone;
 use jiff::{Span, ToSpan, ZonedDateTime, civil};
 
+use crate::monitor::figures::{local_time, significant};
 use crate::series::Time;
 
 const MAX_TIME_TICKS: f64 = 9.0;
 const NARROW_CHARACTERS: usize = 40;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Axis {
     low: f64,
     high: f64,
     ticks: Vec<(f64, String)>,
+    /// Set if the places are instants.
+    zone: Option<TimeZone>,
+    unit: &'static str,
 }
 
 impl Axis {
@@ -27,7 +31,7 @@ impl Axis {
         let is_flat = high - low <= 1e-12 * high.abs() + 1e-300;
         let room = if is_flat { (1e-6 * high.abs()).max(1.0) } else { 0.0 };
         let floor = if low >= 0.0 { 0.0 } else { f64::MIN };
-        Self { low: (low - room).max(floor), high: high + room, ticks: Vec::new() }
+        Self { low: (low - room).max(floor), high: high + room, ..Self::default() }
     }
 
     /// Covers the values, from one round number to another.
@@ -43,7 +47,8 @@ impl Axis {
         let first = (low / step - 1e-6).ceil();
         let places = (0..16).map(|index| (first + f64::from(index)) * step);
         let within = places.take_while(|&place| place <= high + 1e-6 * step);
-        Self { low, high, ticks: within.map(|place| (place, label(place, step))).collect() }
+        let ticks = within.map(|place| (place, label(place, step))).collect();
+        Self { low, high, ticks, ..Self::default() }
     }
 
     /// For whole numbers from `low` to `high`.
@@ -66,13 +71,27 @@ impl Axis {
                 let starts_a_day = pattern.contains("%H") && time.time() == civil::Time::MIN;
                 (place(&time), time.strftime(if starts_a_day { DAY } else { pattern }).to_string())
             });
-        Self { low, high, ticks: ticks.collect() }
+        Self { low, high, ticks: ticks.collect(), zone: Some(zone.clone()), unit: "" }
     }
 
     #[must_use]
-    pub fn with_unit(mut self, unit: &str) -> Self {
+    pub fn with_unit(mut self, unit: &'static str) -> Self {
+        self.unit = unit;
         self.ticks.iter_mut().for_each(|(_, label)| label.push_str(unit));
         self
+    }
+
+    /// A place on a horizontal axis, in full.
+    pub(super) fn name(&self, place: f64) -> String {
+        match &self.zone {
+            Some(zone) => local_time(Time::Clock(place as i64), zone),
+            None => format!("{}{}", (place * 100.0).round() / 100.0, self.unit),
+        }
+    }
+
+    /// A height on a vertical axis, in full.
+    pub(super) fn figure(&self, height: f64) -> String {
+        significant(height) + self.unit
     }
 
     /// How far along the axis a value lies, from 0 to 1.

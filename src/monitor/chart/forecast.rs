@@ -1,11 +1,9 @@
 //! Recent readings against their forecasts, and the path ahead.
 
-use jiff::tz::TimeZone;
-
 use super::{Axis, Chart, Geometry, Ink, Plot};
 use crate::forecaster::{Event, EventKind, Prediction, Recent};
 use crate::monitor::StreamView;
-use crate::monitor::figures::{level, local_time};
+use crate::monitor::figures::level;
 use crate::series::Time;
 
 /// A drift or a promotion, to be drawn on a chart.
@@ -25,15 +23,15 @@ impl Marker {
     }
 
     /// The markers from `first` to `last`, as a plot for each kind.
-    pub fn plots(markers: &[Self], first: Time, last: Time, zone: &TimeZone) -> [Plot; 2] {
+    pub fn plots(markers: &[Self], first: Time, last: Time) -> [Plot; 2] {
         let (mut drifts, mut promotions) = (Vec::new(), Vec::new());
         for marker in markers {
-            let (list, name, time) = match *marker {
-                Self::Drift(time) => (&mut drifts, "drift", time),
-                Self::Promotion(time) => (&mut promotions, "promotion", time),
+            let (list, time) = match *marker {
+                Self::Drift(time) => (&mut drifts, time),
+                Self::Promotion(time) => (&mut promotions, time),
             };
             if (first..=last).contains(&time) {
-                list.push((place(time), format!("{name} at {}", local_time(time, zone))));
+                list.push(place(time));
             }
         }
         [
@@ -45,9 +43,7 @@ impl Marker {
 
 /// `None` before the first reading.
 pub fn forecast_chart(view: &StreamView, markers: &[Marker]) -> Option<Chart> {
-    let (first, latest) = (view.recent.first()?.time, view.recent.last()?);
-    let ahead = view.prediction.as_ref();
-    let last = ahead.and_then(|path| path.times.last().copied()).unwrap_or(latest.time);
+    let (first, last) = span(view)?;
     let line = |read: fn(&Recent) -> Option<f64>| {
         let point = |recent: &Recent| (place(recent.time), read(recent).unwrap_or(f64::NAN));
         Geometry::Line(view.recent.iter().map(point).collect())
@@ -56,17 +52,31 @@ pub fn forecast_chart(view: &StreamView, markers: &[Marker]) -> Option<Chart> {
         Plot::new(Ink::Actual, "reading", line(|recent| recent.actual)),
         Plot::new(Ink::Forecast, "one-step forecast", line(|recent| recent.forecast)),
     ];
-    plots.extend(ahead.into_iter().flat_map(|path| path_plots(path, latest)));
-    plots.extend(Marker::plots(markers, first, last, &view.zone));
+    if let Some(path) = &view.prediction {
+        plots.extend(path_plots(path, &view.recent));
+    }
+    plots.extend(Marker::plots(markers, first, last));
     let title = "Recent readings against their forecasts, and the path ahead";
     Some(Chart::new(title, Axis::times(first, last, &view.zone), plots))
 }
 
-/// The path and its band, which both grow out of the latest reading.
-fn path_plots(path: &Prediction, latest: &Recent) -> [Plot; 3] {
-    let now = place(latest.time);
-    let mut values = Vec::from_iter(latest.actual.map(|actual| (now, actual)));
-    let mut band = Vec::from_iter(latest.actual.map(|actual| (now, [actual; 2])));
+/// From the first recent reading to the end of the path.
+fn span(view: &StreamView) -> Option<(Time, Time)> {
+    let end = view.prediction.as_ref().and_then(|path| path.times.last().copied());
+    Some((view.recent.first()?.time, end.unwrap_or(view.recent.last()?.time)))
+}
+
+/// The path and its band. They grow out of the latest reading, unless they start later.
+fn path_plots(path: &Prediction, recent: &[Recent]) -> [Plot; 3] {
+    let origin = match (recent, path.times.first()) {
+        ([.., before, latest], Some(&next)) => {
+            let (now, step) = (place(latest.time), place(latest.time) - place(before.time));
+            latest.actual.filter(|_| place(next) - now < 1.5 * step).map(|actual| (now, actual))
+        }
+        _ => None,
+    };
+    let mut values = Vec::from_iter(origin);
+    let mut band = Vec::from_iter(origin.map(|(now, actual)| (now, [actual; 2])));
     for point in path.points() {
         values.push((place(point.time), point.value));
         if let [low, .., high] = *point.quantiles {
@@ -74,10 +84,12 @@ fn path_plots(path: &Prediction, latest: &Recent) -> [Plot; 3] {
         }
     }
     let line = if values.len() > 2 { Geometry::Line(values) } else { Geometry::Dots(values) };
+    let now = recent.last().map(|latest| place(latest.time));
     [
-        Plot::new(Ink::Ahead, "path ahead", line),
-        Plot::new(Ink::Ahead, band_name(&path.levels), Geometry::Band(band)),
-        Plot::new(Ink::Guide, "", Geometry::Markers(vec![(now, "the latest reading".to_owned())])),
+        Plot::new(Ink::Ahead, "path ahead", line).joined(origin.is_some()),
+        Plot::new(Ink::Ahead, band_name(&path.levels), Geometry::Band(band))
+            .joined(origin.is_some()),
+        Plot::new(Ink::Guide, "", Geometry::Markers(Vec::from_iter(now))),
     ]
 }
 

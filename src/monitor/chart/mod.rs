@@ -51,11 +51,35 @@ impl Chart {
             }
         }
     }
+
+    /// A strip for each place, which shows the values there under the pointer. The style sheet
+    /// does that, so it works in a report, which has no script.
+    fn values(&self) -> Markup {
+        let mut lines: Vec<_> = self.plots.iter().flat_map(|plot| plot.values(&self.y)).collect();
+        lines.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let places: Vec<_> = lines.chunk_by(|a, b| a.0 == b.0).collect();
+        let share = |index: usize| Some(self.x.share(places.get(index)?.first()?.0));
+        let border = |index: usize| match (index.checked_sub(1).and_then(share), share(index)) {
+            (Some(before), Some(after)) => before.midpoint(after),
+            (None, _) => 0.0,
+            (_, None) => 1.0,
+        };
+        html! {
+            div.values aria-hidden="true" {
+                @for (index, lines) in places.iter().enumerate() {
+                    @let (place, width) = (lines[0].0, border(index + 1) - border(index));
+                    b style={ "flex:" (format!("{:.1}", 1e3 * width)) ";--at:" (percentage(self.x.share(place))) }
+                        data-text={ (self.x.name(place)) @for (_, line) in *lines { "\n" (line) } } {}
+                }
+            }
+        }
+    }
 }
 
 impl Render for Chart {
     fn render(&self) -> Markup {
-        let gutter = self.y.ticks().map(|(_, label)| label.len()).max().unwrap_or(0) + 2;
+        // The floor lines up a chart with the one below it.
+        let gutter = self.y.ticks().map(|(_, label)| label.len()).fold(5, usize::max) + 2;
         html! {
             figure {
                 div.plot style={ "padding-left:" (gutter) "ch" } {
@@ -72,6 +96,7 @@ impl Render for Chart {
                         }
                         @for plot in &self.plots { (plot.draw(&self.x, &self.y)) }
                     }
+                    (self.values())
                 }
                 figcaption { @for plot in &self.plots { (plot.legend()) } }
             }

@@ -22,6 +22,8 @@ pub enum Ink {
     Compared,
     /// A line to compare with.
     Guide,
+    Limit,
+    Weather,
     Drift,
     Promotion,
 }
@@ -36,6 +38,8 @@ impl Ink {
             Self::LastWeek => "last-week",
             Self::Compared => "compared",
             Self::Guide => "guide",
+            Self::Limit => "limit",
+            Self::Weather => "weather",
             Self::Drift => "drift",
             Self::Promotion => "promotion",
         }
@@ -49,8 +53,10 @@ pub enum Geometry {
     Dots(Vec<(f64, f64)>),
     /// For each place, its low and its high.
     Band(Vec<(f64, [f64; 2])>),
-    /// Upright lines, each with its tooltip.
-    Markers(Vec<(f64, String)>),
+    /// Upright lines.
+    Markers(Vec<f64>),
+    /// A level line across the chart.
+    Rule(f64),
 }
 
 pub struct Plot {
@@ -58,11 +64,39 @@ pub struct Plot {
     /// Empty for a plot that the legend leaves out.
     name: String,
     geometry: Geometry,
+    /// Its first point only ties it to another plot.
+    is_joined: bool,
 }
 
 impl Plot {
     pub fn new(ink: Ink, name: impl Into<String>, geometry: Geometry) -> Self {
-        Self { ink, name: name.into(), geometry }
+        Self { ink, name: name.into(), geometry, is_joined: false }
+    }
+
+    #[must_use]
+    pub(super) fn joined(self, is_joined: bool) -> Self {
+        Self { is_joined, ..self }
+    }
+
+    /// What it has at each place, as a line of text.
+    pub(super) fn values(&self, y: &Axis) -> Vec<(f64, String)> {
+        // A name may go on to list its figures.
+        let name = self.name.split(": ").next().unwrap_or_default();
+        let skipped = usize::from(self.is_joined);
+        match &self.geometry {
+            Geometry::Line(points) | Geometry::Dots(points) => (points.iter().skip(skipped))
+                .filter(|(_, height)| height.is_finite())
+                .map(|&(place, height)| (place, format!("{name}: {}", y.figure(height))))
+                .collect(),
+            Geometry::Band(spans) => (spans.iter().skip(skipped))
+                .map(|&(place, ends)| (place, ends.map(|end| y.figure(end)).join(" to ")))
+                .map(|(place, ends)| (place, format!("band: {ends}")))
+                .collect(),
+            Geometry::Markers(places) if !name.is_empty() => {
+                places.iter().map(|&place| (place, name.to_owned())).collect()
+            }
+            Geometry::Markers(_) | Geometry::Rule(_) => Vec::new(),
+        }
     }
 
     pub(super) fn heights(&self) -> Vec<f64> {
@@ -72,6 +106,7 @@ impl Plot {
             }
             Geometry::Band(spans) => spans.iter().flat_map(|&(_, ends)| ends).collect(),
             Geometry::Markers(_) => Vec::new(),
+            Geometry::Rule(height) => vec![*height],
         }
     }
 
@@ -95,10 +130,14 @@ impl Plot {
                         }
                     }
                     Geometry::Band(spans) => (stretched("band", trace(&outline(spans), x, y) + "z")),
-                    Geometry::Markers(markers) => @for (place, tooltip) in markers {
+                    Geometry::Markers(markers) => @for place in markers {
                         @let at = percentage(x.share(*place));
-                        line.mark x1=(at) x2=(at) y2="100%" { title { (tooltip) } }
+                        line.mark x1=(at) x2=(at) y2="100%" {}
                     },
+                    Geometry::Rule(height) => {
+                        @let at = percentage(1.0 - y.share(*height));
+                        line.mark x2="100%" y1=(at) y2=(at) {}
+                    }
                 }
             }
         }
@@ -110,6 +149,7 @@ impl Plot {
             Geometry::Line(_) | Geometry::Dots(_) => ("line", has_height),
             Geometry::Band(_) => ("band", has_height),
             Geometry::Markers(markers) => ("mark", !markers.is_empty()),
+            Geometry::Rule(_) => ("line rule", true),
         };
         html! {
             @if is_drawn && !self.name.is_empty() {

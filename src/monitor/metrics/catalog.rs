@@ -88,6 +88,7 @@ metrics! {
     STREAM_ACTUAL = Gauge "stream_actual" ["stream"] "The latest scored reading.";
     STREAM_FORECAST = Gauge "stream_forecast" ["stream", "lead"] "The forecast of that reading.";
     STREAM_NEXT = Gauge "stream_next_forecast" ["stream"] "The forecast of the next reading.";
+    STREAM_PEAK = Gauge "stream_peak_forecast" ["stream"] "The highest forecast on the path.";
     STREAM_AGE = Gauge "stream_reading_age_seconds" ["stream"] "Time since a new reading came.";
     STREAM_INTERVAL = Gauge "stream_interval_seconds" ["stream"] "Time between its readings.";
     STREAM_BAND_TARGET = Gauge "stream_band_target_ratio" ["stream"] "The intended coverage.";

@@ -73,10 +73,11 @@ fn write_streams(text: &mut Text, daemon: &DaemonStats, streams: &[Arc<StreamSta
     };
     write(&STREAM_AGE, &|live| Some(daemon.seconds_since(live.advanced_at.get())));
     write(&STREAM_INTERVAL, &|live| Some(live.interval_seconds.get()).filter(|&time| time > 0.0));
-    write(&STREAM_ACTUAL, &|live| (live.scored.get() > 0).then(|| live.actual.get()));
-    write(&STREAM_NEXT, &|live| (live.predictions.get() > 0).then(|| live.next_forecast.get()));
+    write(&STREAM_ACTUAL, &|live| (live.one_step.scored.get() > 0).then(|| live.actual.get()));
+    write(&STREAM_NEXT, &|live| live.predicted(live.next_forecast.get()));
+    write(&STREAM_PEAK, &|live| live.predicted(live.peak.get()));
     write(&STREAM_BAND_TARGET, &LiveStats::band_target);
-    write(&STREAM_MODEL, &|live| (live.predictions.get() > 0).then(|| live.model.get() as f64));
+    write(&STREAM_MODEL, &|live| live.predicted(live.model.get() as f64));
     write(&STREAM_DRIFTS, &|live| Some(live.drifts.get() as f64));
 }
 

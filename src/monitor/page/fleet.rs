@@ -2,85 +2,104 @@
 
 use maud::{Markup, html};
 
-use super::listing::{Listing, PAGE_SIZE, StreamSummary};
 use super::stream::stream;
+use super::summary::FEWEST_SCORES;
+use super::{Listing, StreamSummary};
 use crate::monitor::StreamView;
 use crate::monitor::chart::forecast_chart;
-use crate::monitor::figures::{count, elapsed, or_dash, percent, significant};
+use crate::monitor::figures::{count, elapsed, or_dash, percent, significant, weekday_time};
 use crate::monitor::html::{card, in_query, tile, verdict};
 use crate::monitor::stats::RECENT_READINGS;
 
-pub fn fleet(listing: &Listing) -> Markup {
-    if let Some((summary, view)) = listing.rows.first().filter(|_| listing.is_of_one_stream()) {
+/// `views` has one for each stream on the page, unless its worker was busy.
+pub fn fleet(listing: &Listing, views: &[Option<StreamView>]) -> Markup {
+    if let ([summary], [view], true) = (&listing.streams[..], views, listing.is_of_one_stream()) {
         return stream(summary, view.as_ref());
     }
-    let wanted = listing.search.text.trim();
-    let note = format!("One step ahead, over about the last {RECENT_READINGS} readings.");
+    let note = format!(
+        "Errors are against the last value's, over about the last {RECENT_READINGS} readings. \
+         They show once {FEWEST_SCORES} have been scored since the start."
+    );
     html! {
-        h1 { "Streams" @if !wanted.is_empty() { " with “" (wanted) "”" } }
-        @if listing.streams == 0 {
+        h1 { "Streams" @if !listing.search.is_empty() { " with “" (listing.search) "”" } }
+        @if listing.in_memory == 0 {
             p.card { "No readings have arrived yet. This page refreshes itself." }
         } @else if listing.found == 0 {
             p.card { "No stream has that in its name. " a href="./" { "Show all" } }
         } @else {
+            p.note { a href={ "streams?search=" (in_query(&listing.search)) } { "This list as JSON" } }
             (tiles(listing))
-            (card("Worst first", &note, table(&listing.rows)))
+            (card("Highest risk first", &note, table(&listing.streams, views)))
             (pages(listing))
         }
     }
 }
 
 fn tiles(listing: &Listing) -> Markup {
-    let in_memory = format!("of {} in memory", count(listing.streams as u64));
+    let (totals, median) = (&listing.totals, "median against last value");
+    let in_memory = format!("of {} in memory", count(listing.in_memory as u64));
+    let worse = totals.worse_than_baseline.map_or("-".to_owned(), count);
     html! {
         dl.tiles {
             (tile("Streams", count(listing.found as u64), &in_memory))
-            (tile("Against last value", verdict(listing.median_ratio), "median; below 1 is better"))
-            (tile("Worse than last value", count(listing.worse_than_baseline as u64), "streams"))
-            (tile("Within the band", or_dash(listing.mean_coverage, percent), "mean of the streams"))
+            (tile("Error one step ahead", verdict(totals.median_ratio), median))
+            @if totals.median_ratio_ahead.is_some() {
+                (tile("Error further ahead", verdict(totals.median_ratio_ahead), median))
+            }
+            (tile("Worse than last value", worse, "streams, one step ahead"))
+            (tile("Within the band", or_dash(totals.mean_coverage, percent), "mean of the streams"))
         }
     }
 }
 
-fn table(rows: &[(StreamSummary, Option<StreamView>)]) -> Markup {
+fn table(streams: &[StreamSummary], views: &[Option<StreamView>]) -> Markup {
     html! {
         table.ruled #streams {
             thead { tr {
                 th { "Stream" }
                 th.words { "Readings and forecasts" }
-                th { "Against last value" }
-                @for name in ["MAE", "Within band", "Drifts", "Last reading"] { th.wide-only { (name) } }
+                th.wide-only { "Peak ahead" }
+                th { "One step" }
+                @for name in ["Further ahead", "Within band", "Drifts", "Last reading"] { th.wide-only { (name) } }
             } }
-            tbody { @for (summary, view) in rows { (row(summary, view.as_ref())) } }
+            tbody { @for (summary, view) in streams.iter().zip(views) { (row(summary, view.as_ref())) } }
         }
     }
 }
 
 fn row(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
-    let name = summary.stream.name.as_str();
+    let name = summary.stream.as_str();
     let chart = view.and_then(|view| forecast_chart(view, &summary.markers()));
+    let ahead = view.and_then(|view| summary.ahead_name(view.interval));
     html! {
         tr {
             th.name scope="row" { a href={ "detail?stream=" (in_query(name)) } { bdi { (name) } } }
             td { @if let Some(chart) = chart { (chart.thumbnail()) } }
-            td { (verdict(summary.ratio)) }
-            td.wide-only { (or_dash(summary.error, significant)) }
-            td.wide-only { (or_dash(summary.coverage, percent)) }
-            td.wide-only { (count(summary.stream.live.drifts.get())) }
-            td.wide-only { (elapsed(summary.age)) " ago" }
+            td.wide-only {
+                (or_dash(summary.peak.map(|peak| peak.value), significant))
+                @if let Some((peak, view)) = summary.peak.zip(view) { small { (weekday_time(peak.time, &view.zone)) } }
+            }
+            td.one-step { (verdict(summary.ratio())) }
+            td.wide-only {
+                (verdict(summary.ahead.map(|ahead| ahead.against_last_value)))
+                @if let Some(ahead) = ahead { small { (ahead) } }
+            }
+            td.wide-only { (or_dash(summary.one_step.and_then(|accuracy| accuracy.coverage), percent)) }
+            td.wide-only { (count(summary.drifts)) }
+            td.wide-only { (or_dash(summary.age_seconds, |age| elapsed(age) + " ago")) }
         }
     }
 }
 
 fn pages(listing: &Listing) -> Markup {
-    let (page, last) = (listing.search.page, listing.found.div_ceil(PAGE_SIZE));
-    let link = |page: usize| format!("?search={}&page={page}", in_query(&listing.search.text));
+    let Listing { page, pages, .. } = *listing;
+    let link = |page: usize| format!("?search={}&page={page}", in_query(&listing.search));
     html! {
-        @if last > 1 {
+        @if pages > 1 {
             nav {
-                @if page > 1 { a rel="prev" href=(link(page - 1)) { "← Worse" } }
-                span { "Page " (page) " of " (count(last as u64)) }
-                @if page < last { a rel="next" href=(link(page + 1)) { "Better →" } }
+                @if page > 1 { a rel="prev" href=(link(page - 1)) { "← Higher risk" } }
+                span { "Page " (page) " of " (count(pages as u64)) }
+                @if page < pages { a rel="next" href=(link(page + 1)) { "Lower risk →" } }
             }
         }
     }

@@ -1,64 +1,62 @@
-//! How each stream has done of late, and which go on one page of the list.
+//! Picks the streams for one page of the list.
 
-use std::sync::Arc;
+use serde::{Deserialize, Serialize};
 
-use serde::Deserialize;
-
-use crate::monitor::StreamView;
-use crate::monitor::cell::lock;
-use crate::monitor::chart::Marker;
+use super::StreamSummary;
 use crate::monitor::daemon::DaemonStats;
-use crate::monitor::stats::StreamStats;
-
-pub(super) const PAGE_SIZE: usize = 20;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct ListQuery {
     /// Part of a name, in any case.
-    #[serde(rename = "search")]
-    pub(super) text: String,
+    search: String,
     /// From 1.
-    pub(super) page: usize,
+    page: usize,
 }
 
+/// It is also the JSON list.
+#[derive(Serialize)]
 pub struct Listing {
-    pub(super) search: ListQuery,
-    pub(super) streams: usize,
-    /// How many streams the search found. The next figures are of those.
+    #[serde(skip)]
+    pub(super) search: String,
+    pub(super) in_memory: usize,
+    /// How many streams the search found.
     pub(super) found: usize,
-    pub(super) worse_than_baseline: usize,
+    pub(super) page: usize,
+    pub(super) pages: usize,
+    #[serde(skip)]
+    pub(super) totals: Totals,
+    /// Highest risk first.
+    pub streams: Vec<StreamSummary>,
+}
+
+/// Figures over all the streams that a search found.
+pub(super) struct Totals {
+    pub(super) worse_than_baseline: Option<u64>,
     pub(super) median_ratio: Option<f64>,
+    pub(super) median_ratio_ahead: Option<f64>,
     pub(super) mean_coverage: Option<f64>,
-    /// Worst first. The caller adds the views that it can get.
-    pub rows: Vec<(StreamSummary, Option<StreamView>)>,
 }
 
 impl Listing {
-    pub fn new(daemon: &DaemonStats, mut search: ListQuery) -> Self {
-        let all = daemon.streams();
-        let (streams, wanted) = (all.len(), search.text.trim().to_lowercase());
+    pub fn new(daemon: &DaemonStats, query: &ListQuery, page_size: usize) -> Self {
+        let (all, search) = (daemon.streams(), query.search.trim().to_owned());
+        let (in_memory, wanted) = (all.len(), search.to_lowercase());
         let mut found: Vec<StreamSummary> = (all.into_iter())
             .filter(|stream| wanted.is_empty() || stream.name.to_lowercase().contains(&wanted))
             .map(|stream| StreamSummary::of(stream, daemon))
             .collect();
-        let rank = |summary: &StreamSummary| summary.ratio.unwrap_or(-1.0);
-        found.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
-
-        let ratios: Vec<f64> = found.iter().filter_map(|summary| summary.ratio).collect();
-        let coverages: Vec<f64> = found.iter().filter_map(|summary| summary.coverage).collect();
-        let mean_coverage = coverages.iter().sum::<f64>() / coverages.len() as f64;
-        search.page = search.page.min(found.len().div_ceil(PAGE_SIZE)).max(1);
+        found.sort_by(StreamSummary::by_risk);
+        let pages = found.len().div_ceil(page_size).max(1);
+        let page = query.page.clamp(1, pages);
         Self {
-            streams,
-            found: found.len(),
-            worse_than_baseline: ratios.iter().filter(|&&ratio| ratio > 1.005).count(),
-            median_ratio: ratios.get(ratios.len() / 2).copied(),
-            mean_coverage: mean_coverage.is_finite().then_some(mean_coverage),
-            rows: (found.into_iter().skip((search.page - 1) * PAGE_SIZE).take(PAGE_SIZE))
-                .map(|summary| (summary, None))
-                .collect(),
             search,
+            in_memory,
+            found: found.len(),
+            page,
+            pages,
+            totals: Totals::of(&found),
+            streams: found.into_iter().skip((page - 1) * page_size).take(page_size).collect(),
         }
     }
 
@@ -68,33 +66,23 @@ impl Listing {
     }
 }
 
-/// A stream's one-step figures at one moment, so that they hold still while a page is made.
-pub struct StreamSummary {
-    pub stream: Arc<StreamStats>,
-    pub(super) error: Option<f64>,
-    /// The error over the last value's: below 1 is better.
-    pub(super) ratio: Option<f64>,
-    pub(super) coverage: Option<f64>,
-    /// Seconds since a reading arrived.
-    pub(super) age: f64,
-}
-
-impl StreamSummary {
-    pub fn of(stream: Arc<StreamStats>, daemon: &DaemonStats) -> Self {
-        let live = &stream.live;
-        let error = (live.scored.get() > 0).then(|| live.recent_error.get());
-        // On a flat stream both errors are rounding, and neither is worse.
-        let floor = 1e-6 * live.actual.get().abs() + 1e-12;
+impl Totals {
+    fn of(streams: &[StreamSummary]) -> Self {
+        let known = |read: fn(&StreamSummary) -> Option<f64>| {
+            let mut values: Vec<f64> = streams.iter().filter_map(read).collect();
+            values.sort_by(f64::total_cmp);
+            values
+        };
+        let median = |values: &[f64]| values.get(values.len() / 2).copied();
+        let (ratios, coverages) =
+            (known(StreamSummary::ratio), known(|each| each.one_step?.coverage));
+        let worse = ratios.iter().filter(|&&ratio| ratio > 1.005).count() as u64;
+        let mean_coverage = coverages.iter().sum::<f64>() / coverages.len() as f64;
         Self {
-            error,
-            ratio: error.map(|error| (error + floor) / (live.recent_baseline.get() + floor)),
-            coverage: error.and(live.band_target()).map(|_| live.recent_coverage.get()),
-            age: daemon.seconds_since(live.advanced_at.get()),
-            stream,
+            worse_than_baseline: (!ratios.is_empty()).then_some(worse),
+            median_ratio: median(&ratios),
+            median_ratio_ahead: median(&known(|each| Some(each.ahead?.against_last_value))),
+            mean_coverage: mean_coverage.is_finite().then_some(mean_coverage),
         }
-    }
-
-    pub(super) fn markers(&self) -> Vec<Marker> {
-        lock(&self.stream.markers).iter().copied().collect()
     }
 }

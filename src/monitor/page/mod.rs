@@ -1,16 +1,18 @@
-//! The live page: the streams, worst first, and one stream in detail.
+//! The live page: the streams, highest risk first, and one stream in detail.
 //!
 //! Every link is relative, so a proxy can serve it under any prefix.
 
 mod fleet;
 mod listing;
 mod stream;
+mod summary;
 
 use maud::{Markup, PreEscaped, html};
 
 pub(super) use self::fleet::fleet;
-pub(super) use self::listing::{ListQuery, Listing, StreamSummary};
+pub(super) use self::listing::{ListQuery, Listing};
 pub(super) use self::stream::{stream, unknown};
+pub(super) use self::summary::StreamSummary;
 use super::Health;
 use super::html::document;
 

@@ -3,27 +3,32 @@
 use maud::{Markup, html};
 
 use super::StreamSummary;
+use super::summary::{Accuracy, FEWEST_SCORES};
 use crate::forecaster::Explanation;
 use crate::monitor::StreamView;
-use crate::monitor::chart::forecast_chart;
-use crate::monitor::figures::{count, elapsed, level, local_time, or_dash, percent, significant};
-use crate::monitor::html::{card, explanation, in_query, tile, verdict};
+use crate::monitor::figures::{count, elapsed, level, or_dash, percent, significant, weekday_time};
+use crate::monitor::html::{
+    band, card, explanation, forecast_card, in_query, path_tiles, tile, verdict,
+};
+use crate::monitor::stats::RECENT_READINGS;
 
 /// Without a view, it shows only the figures that the server keeps itself.
 pub fn stream(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
-    let name = summary.stream.name.as_str();
+    let name = summary.stream.as_str();
     let explained = view.and_then(|view| view.explanation.as_ref());
     html! {
         h1 { bdi { (name) } }
         p.note {
             @if let Some(explained) = explained { (outline(explained)) " · " }
+            a href={ "forecast.csv?stream=" (in_query(name)) } { "Download the forecast as CSV" } " · "
             a href={ "prediction?stream=" (in_query(name)) } { "Latest prediction as JSON" }
         }
         (tiles(summary, view))
         @match view {
-            Some(view) => (forecasts(summary, view)),
+            Some(view) => (forecast_card(view, &summary.markers())),
             None => p.card { "The worker that has this stream is too busy to draw it just now." },
         }
+        (accuracy(summary, view))
         @if let Some(explained) = explained { (explanation(explained)) }
     }
 }
@@ -42,33 +47,54 @@ fn outline(explained: &Explanation) -> String {
 }
 
 fn tiles(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
-    let latest = view.and_then(|view| view.recent.last()?.actual);
+    let latest = view.and_then(|view| view.recent.last());
     let next = view.and_then(|view| view.prediction.as_ref()?.points().next());
-    let band = match next.map(|point| point.quantiles) {
-        Some(&[low, .., high]) => format!("{} to {}", significant(low), significant(high)),
-        _ => String::new(),
+    // Only its stamp is known of a reading from before the start.
+    let when = match (summary.age_seconds, latest.zip(view)) {
+        (Some(age), _) => format!("arrived {} ago", elapsed(age)),
+        (None, Some((latest, view))) => weekday_time(latest.time, &view.zone),
+        (None, None) => String::new(),
     };
-    let target = summary.stream.live.band_target();
-    let aim = target.map_or("no band".to_owned(), |share| format!("aims at {}", level(share)));
-    let arrived = format!("arrived {} ago", elapsed(summary.age));
     html! {
         dl.tiles {
-            (tile("Latest reading", or_dash(latest, significant), &arrived))
-            (tile("Next forecast", or_dash(next.map(|point| point.value), significant), &band))
-            (tile("Recent MAE", or_dash(summary.error, significant), "one step ahead"))
-            (tile("Against last value", verdict(summary.ratio), "below 1 is better"))
-            (tile("Within the band", or_dash(summary.coverage, percent), &aim))
+            (tile("Latest reading", or_dash(latest.and_then(|latest| latest.actual), significant), &when))
+            (tile("Next forecast", or_dash(next.map(|point| point.value), significant), &next.map(band).unwrap_or_default()))
+            @if let Some(view) = view { (path_tiles(view)) }
         }
     }
 }
 
-fn forecasts(summary: &StreamSummary, view: &StreamView) -> Markup {
-    let Some(chart) = forecast_chart(view, &summary.markers()) else {
-        return html! { p.card { "This stream has too few readings to draw." } };
+fn accuracy(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
+    let aim = summary.stats.live.band_target().map(|share| format!("aims at {}", level(share)));
+    let row = |lead: &str, accuracy: Option<Accuracy>| {
+        html! {
+            tr {
+                th scope="row" { (lead) " ahead" }
+                @match accuracy {
+                    Some(accuracy) => {
+                        td { (significant(accuracy.mae)) }
+                        td { (verdict(Some(accuracy.against_last_value))) }
+                        td { (or_dash(accuracy.coverage, percent)) }
+                    }
+                    None => td.note.wraps colspan="3" { "not known until " (FEWEST_SCORES) " are scored" },
+                }
+            }
+        }
     };
-    let note = view.prediction.as_ref().map_or("No forecast yet.".to_owned(), |prediction| {
-        let caveat = if prediction.weather_missing { ", without weather" } else { "" };
-        format!("Issued at {}{caveat}.", local_time(prediction.issued, &view.zone))
-    });
-    card("Readings and forecasts", &note, chart)
+    let table = html! {
+        table.ruled #accuracy {
+            thead { tr {
+                th { "Forecasts" } th { "MAE" } th { "Against last value" }
+                th { "Within band" @if let Some(aim) = aim { ", which " (aim) } }
+            } }
+            tbody {
+                (row("One step", summary.one_step))
+                @if let Some(lead) = summary.ahead_name(view.and_then(|view| view.interval)) { (row(&lead, summary.ahead)) }
+            }
+        }
+    };
+    let note = format!(
+        "Over about the last {RECENT_READINGS} readings since the start. Below 1× beats the last value."
+    );
+    card("Recent errors", &note, table)
 }

@@ -8,22 +8,51 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
+use jiff::tz::TimeZone;
 use maud::Markup;
 use serde::Deserialize;
 use tokio::time::Instant;
 
 use super::queue::{Absence, PATIENCE, Queue};
+use crate::forecaster::Prediction;
 use crate::format::{Encoder, OutputFormat};
 use crate::monitor::cell::lock;
 use crate::monitor::daemon::DaemonStats;
 use crate::monitor::page::{self, ListQuery, Listing};
-use crate::monitor::{Extent, Health, metrics};
+use crate::monitor::{Extent, ForecastCsv, Health, metrics};
+
+const STREAMS_A_PAGE: usize = 20;
+const STREAMS_A_JSON_PAGE: usize = 1000;
 
 struct Site {
     daemon: Arc<DaemonStats>,
     views: Queue,
     listings: Queue,
     scrapes: Queue,
+}
+
+impl Site {
+    async fn listing(&self, query: &ListQuery, page_size: usize) -> Listing {
+        let _turn = self.listings.turn().await;
+        Listing::new(&self.daemon, query, page_size)
+    }
+
+    /// A stream's latest prediction and its time zone, or the answer that says why there is none.
+    async fn prediction(&self, name: &str) -> Result<(Prediction, TimeZone), Response> {
+        let view = match self.daemon.stream(name) {
+            Some(stream) => {
+                self.views.view(&stream, Extent::Prediction, Instant::now() + PATIENCE).await
+            }
+            None => Err(Absence::Unknown),
+        };
+        let (status, error) = match view.map(|view| (view.prediction, view.zone)) {
+            Ok((Some(prediction), zone)) => return Ok((prediction, zone)),
+            Ok((None, _)) => (StatusCode::NOT_FOUND, "the stream has no prediction yet"),
+            Err(Absence::Unknown) => (StatusCode::NOT_FOUND, "this instance has no such stream"),
+            Err(Absence::Busy) => (StatusCode::SERVICE_UNAVAILABLE, "the stream's worker is busy"),
+        };
+        Err((status, Json(serde_json::json!({ "error": error }))).into_response())
+    }
 }
 
 /// A name goes in the query, because browsers rewrite a path such as `..`.
@@ -41,24 +70,29 @@ pub(super) fn router(daemon: Arc<DaemonStats>) -> Router {
     let (views, listings, scrapes) = Default::default();
     Router::new()
         .route("/", get(fleet))
+        .route("/streams", get(list))
         .route("/detail", get(detail))
         .route("/prediction", get(prediction))
+        .route("/forecast.csv", get(forecast_csv))
         .route("/healthz", get(health))
         .route("/readyz", get(readiness))
         .route("/metrics", get(scrape))
         .with_state(Arc::new(Site { daemon, views, listings, scrapes }))
 }
 
-async fn fleet(State(site): State<Arc<Site>>, Query(search): Query<ListQuery>) -> Response {
+async fn fleet(State(site): State<Arc<Site>>, Query(query): Query<ListQuery>) -> Response {
     let deadline = Instant::now() + PATIENCE;
-    let turn = site.listings.turn().await;
-    let mut listing = Listing::new(&site.daemon, search);
-    drop(turn);
+    let listing = site.listing(&query, STREAMS_A_PAGE).await;
     let extent = if listing.is_of_one_stream() { Extent::Whole } else { Extent::Thumbnail };
-    for (summary, view) in &mut listing.rows {
-        *view = site.views.view(&summary.stream, extent, deadline).await.ok();
+    let mut views = Vec::new();
+    for summary in &listing.streams {
+        views.push(site.views.view(&summary.stats, extent, deadline).await.ok());
     }
-    html(&site.daemon, "Streams", &page::fleet(&listing)).into_response()
+    html(&site.daemon, "Streams", &page::fleet(&listing, &views)).into_response()
+}
+
+async fn list(State(site): State<Arc<Site>>, Query(query): Query<ListQuery>) -> Json<Listing> {
+    Json(site.listing(&query, STREAMS_A_JSON_PAGE).await)
 }
 
 async fn detail(State(site): State<Arc<Site>>, Query(choice): Query<Choice>) -> Response {
@@ -86,24 +120,29 @@ fn html(daemon: &DaemonStats, title: &str, content: &Markup) -> impl IntoRespons
     (headers, page::live(title, health, content, &nonce).into_string())
 }
 
-async fn prediction(State(site): State<Arc<Site>>, Query(choice): Query<Choice>) -> Response {
-    let view = match site.daemon.stream(&choice.stream) {
-        Some(stream) => {
-            site.views.view(&stream, Extent::Prediction, Instant::now() + PATIENCE).await
-        }
-        None => Err(Absence::Unknown),
-    };
-    let (status, error) = match view.map(|view| view.prediction) {
-        Ok(Some(prediction)) => {
-            let mut body = Vec::new();
-            Encoder::framed(OutputFormat::Json).prediction(&choice.stream, &prediction, &mut body);
-            return ([(header::CONTENT_TYPE, "application/json")], body).into_response();
-        }
-        Ok(None) => (StatusCode::NOT_FOUND, "the stream has no prediction yet"),
-        Err(Absence::Unknown) => (StatusCode::NOT_FOUND, "this instance has no such stream"),
-        Err(Absence::Busy) => (StatusCode::SERVICE_UNAVAILABLE, "the stream's worker is busy"),
-    };
-    (status, Json(serde_json::json!({ "error": error }))).into_response()
+async fn prediction(
+    State(site): State<Arc<Site>>,
+    Query(choice): Query<Choice>,
+) -> Result<impl IntoResponse, Response> {
+    let (prediction, _) = site.prediction(&choice.stream).await?;
+    let mut body = Vec::new();
+    Encoder::framed(OutputFormat::Json).prediction(&choice.stream, &prediction, &mut body);
+    Ok(([(header::CONTENT_TYPE, "application/json")], body))
+}
+
+async fn forecast_csv(
+    State(site): State<Arc<Site>>,
+    Query(choice): Query<Choice>,
+) -> Result<impl IntoResponse, Response> {
+    let (prediction, zone) = site.prediction(&choice.stream).await?;
+    let csv = ForecastCsv::new(prediction.levels.iter().copied());
+    let is_safe = |letter: &char| letter.is_ascii_alphanumeric() || "-_".contains(*letter);
+    let name: String = choice.stream.chars().filter(is_safe).take(64).collect();
+    let headers = [
+        (header::CONTENT_TYPE, "text/csv; charset=utf-8".to_owned()),
+        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"forecast-{name}.csv\"")),
+    ];
+    Ok((headers, [csv.header(), csv.rows(&choice.stream, &prediction, &zone)].concat()))
 }
 
 async fn health(State(site): State<Arc<Site>>) -> (StatusCode, &'static str) {

@@ -1,0 +1,102 @@
+//! A stream's figures at one moment, so that they hold still while a page is made.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use compact_str::CompactString;
+use serde::Serialize;
+
+use crate::monitor::cell::lock;
+use crate::monitor::chart::Marker;
+use crate::monitor::daemon::DaemonStats;
+use crate::monitor::figures::times;
+use crate::monitor::stats::{LiveStats, RecentErrors, StreamStats};
+use crate::series::{Interval, Time};
+
+/// A mean of fewer scores is mostly chance.
+pub(super) const FEWEST_SCORES: u64 = 24;
+
+/// It is also an entry of the JSON list. What is not known is `None`.
+#[derive(Serialize)]
+pub struct StreamSummary {
+    #[serde(skip)]
+    pub stats: Arc<StreamStats>,
+    pub(super) stream: CompactString,
+    issued: Option<Time>,
+    /// Since a reading arrived.
+    pub(super) age_seconds: Option<f64>,
+    model: Option<u64>,
+    next: Option<f64>,
+    pub(super) peak: Option<PeakForecast>,
+    pub(super) one_step: Option<Accuracy>,
+    pub(super) ahead: Option<Accuracy>,
+    pub(super) drifts: u64,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub(super) struct PeakForecast {
+    pub(super) time: Time,
+    pub(super) value: f64,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub(super) struct Accuracy {
+    lead: u64,
+    pub(super) mae: f64,
+    /// The error over the last value's: below 1 is better.
+    pub(super) against_last_value: f64,
+    pub(super) coverage: Option<f64>,
+}
+
+impl Accuracy {
+    fn of(errors: &RecentErrors, lead: u64, live: &LiveStats) -> Option<Self> {
+        // On a flat stream both errors are rounding, and neither is worse.
+        let (mae, floor) = (errors.error.get(), 1e-6 * live.actual.get().abs() + 1e-12);
+        (errors.scored.get() >= FEWEST_SCORES).then(|| Self {
+            lead,
+            mae,
+            against_last_value: (mae + floor) / (errors.baseline.get() + floor),
+            coverage: live.band_target().map(|_| errors.coverage.get()),
+        })
+    }
+}
+
+impl StreamSummary {
+    pub fn of(stats: Arc<StreamStats>, daemon: &DaemonStats) -> Self {
+        let live = &stats.live;
+        Self {
+            stream: stats.name.clone(),
+            issued: live.issued.get(),
+            age_seconds: (live.readings.get() > 0)
+                .then(|| daemon.seconds_since(live.advanced_at.get())),
+            model: live.predicted(live.model.get()),
+            next: live.predicted(live.next_forecast.get()),
+            peak: live.peak_time.get().map(|time| PeakForecast { time, value: live.peak.get() }),
+            one_step: Accuracy::of(&live.one_step, 1, live),
+            ahead: Accuracy::of(&live.ahead, live.ahead_lead.get(), live),
+            drifts: live.drifts.get(),
+            stats,
+        }
+    }
+
+    /// The error one step ahead, over the last value's.
+    pub(super) fn ratio(&self) -> Option<f64> {
+        self.one_step.map(|accuracy| accuracy.against_last_value)
+    }
+
+    /// Puts first the stream that needs a look most.
+    pub(super) fn by_risk(&self, other: &Self) -> Ordering {
+        let ratio = |summary: &Self| summary.ratio().unwrap_or(-1.0);
+        ratio(other).total_cmp(&ratio(self))
+    }
+
+    /// The lead of `ahead`, such as "24h"; `None` for a path of one step.
+    pub(super) fn ahead_name(&self, interval: Option<Interval>) -> Option<String> {
+        let lead = Some(self.stats.live.ahead_lead.get() as i64).filter(|&lead| lead > 1)?;
+        Some(times(interval.unwrap_or(Interval::Steps(1)), lead).to_string())
+    }
+
+    pub(super) fn markers(&self) -> Vec<Marker> {
+        lock(&self.stats.markers).iter().copied().collect()
+    }
+}
