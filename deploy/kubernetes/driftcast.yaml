@@ -9,6 +9,8 @@ data:
     listen = "0.0.0.0:9464"
     log_format = "json"
     horizon = "24h"
+    # Left to itself it would start one for each core of the node, and each sets memory aside.
+    training_threads = 2
 ---
 apiVersion: v1
 kind: Service
@@ -69,6 +71,8 @@ spec:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
             failureThreshold: 6
+          # driftcast reads the memory limit, and takes no more streams than will fit in it. Its
+          # log says how many that is. For more, raise both figures or set profile = "light".
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}

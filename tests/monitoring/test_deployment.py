@@ -61,6 +61,9 @@ def test_the_stateful_set_names_its_instances(tmp_path: Path) -> None:
     settings = settings_of([word.replace("$(POD_NAME)", "driftcast-1") for word in words])
     assert settings["instance_id"] == "driftcast-1"
     assert settings["listen"] == f"0.0.0.0:{container['ports'][0]['containerPort']}"
+    # The streams are bounded by the container's limit, which a `max_memory` would hide.
+    assert container["resources"]["limits"]["memory"] and "max_memory" not in settings
+    assert settings["training_threads"] <= 2
 
 
 def unit_options() -> dict[str, str]:
