@@ -40,7 +40,7 @@ impl InputFile {
         let mut counts = BTreeMap::new();
         loop {
             let item = reader.read(&mut observation);
-            reader.take_notes().iter().for_each(|note| tracing::info!("{note}"));
+            reader.log_notes();
             match item? {
                 Item::End => return Ok(counts),
                 Item::Observation if observation.reading().is_some() => {

@@ -6,6 +6,7 @@ use std::num::NonZeroUsize;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use super::console::print;
 use super::flags::{GeneralFlags, ModelFlags, ReadingFlags};
 use crate::backtest::{Backtest, ForecastsFile, Gate, InputFile, Scores, Scoring};
 use crate::config::Settings;
@@ -102,9 +103,9 @@ pub fn execute(args: Args) -> Result<(), Failure> {
         written.map_err(|error| Failure::other(cannot_write(path, &error)))?;
     }
     if args.json {
-        return super::print(serde_json::to_string(&scores).map_err(Failure::other)? + "\n");
+        return print(serde_json::to_string(&scores).map_err(Failure::other)? + "\n");
     }
-    super::print(scores.to_string())
+    print(scores.to_string())
 }
 
 /// Gives every stream a horizon that holds the whole of the next day.

@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
-use super::flags::GeneralFlags;
-use crate::daemon::{Failure, StateDirectory};
+use super::console::print;
+use super::flags::{GeneralFlags, StoreFlags};
+use crate::daemon::{Failure, read_stored};
 use crate::forecaster::Explanation;
 use crate::format::Printable;
 
@@ -21,16 +22,9 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    state: StateFlags,
+    store: StoreFlags,
     #[command(flatten)]
     general: GeneralFlags,
-}
-
-#[derive(clap::Args, Serialize)]
-struct StateFlags {
-    /// The directory that `run` checkpoints to; the daemon may be running
-    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
-    state_dir: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -41,20 +35,14 @@ struct Named<'a> {
 }
 
 pub fn execute(args: Args) -> Result<(), Failure> {
-    let settings = args.general.load(&[&args.state])?;
-    let path = (settings.daemon.state_dir.as_deref())
-        .ok_or_else(|| Failure::usage("`explain` reads stored state: give --state-dir DIR"))?;
-    let directory = StateDirectory::new(path);
-    for (index, file) in directory.stream_files(args.stream.as_deref())?.iter().enumerate() {
-        let (stream, forecaster) = StateDirectory::read_as_stored(file)?;
+    let settings = args.store.load(&args.general, &[])?;
+    let mut gap = "";
+    read_stored(&settings, args.stream.as_deref(), |stream, forecaster| {
         let explanation = forecaster.explain();
-        super::print(if args.json {
-            let named = Named { stream: &stream, explanation };
-            serde_json::to_string(&named).map_err(Failure::other)? + "\n"
+        print(if args.json {
+            serde_json::to_string(&Named { stream, explanation }).map_err(Failure::other)? + "\n"
         } else {
-            let gap = if index == 0 { "" } else { "\n" };
-            format!("{gap}{}: {explanation}", Printable(&stream))
-        })?;
-    }
-    Ok(())
+            format!("{}{}: {explanation}", std::mem::replace(&mut gap, "\n"), Printable(stream))
+        })
+    })
 }

@@ -75,7 +75,10 @@ pub trait Algorithm {
     }
 
     /// Loads a structure for rows of so many inputs.
-    fn load_direct(_record: &Record, _inputs: usize) -> Result<Box<dyn DirectStructure>, RecordError>
+    fn load_direct(
+        _record: &Record,
+        _inputs: usize,
+    ) -> Result<Box<dyn DirectStructure>, RecordError>
     where
         Self: Sized,
     {

@@ -22,8 +22,6 @@ pub enum Ink {
     Compared,
     /// A line to compare with.
     Guide,
-    Limit,
-    Weather,
     Drift,
     Promotion,
 }
@@ -38,8 +36,6 @@ impl Ink {
             Self::LastWeek => "last-week",
             Self::Compared => "compared",
             Self::Guide => "guide",
-            Self::Limit => "limit",
-            Self::Weather => "weather",
             Self::Drift => "drift",
             Self::Promotion => "promotion",
         }
