@@ -95,8 +95,9 @@ impl Bands {
         unit: f64,
         (low, high): (f64, f64),
     ) {
-        let Prediction { values, quantiles, .. } = prediction;
+        let Prediction { values, quantiles, spreads, .. } = prediction;
         quantiles.clear();
+        spreads.clear();
         let (mut before, mut first_lead) = (&self.leads[0], 1);
         let mut known = before;
         for after in &self.leads {
@@ -109,6 +110,7 @@ impl Bands {
                 let blend = |seen: f64| seen + trust * (expected - seen);
                 let from = unit * (1.0 - share) * blend(known_before.spread(before.lead, hour));
                 let to = unit * share * blend(known.spread(after.lead, hour));
+                spreads.push(from + to);
                 let start = quantiles.len();
                 quantiles.extend(before.band.offsets().iter().zip(after.band.offsets()).map(
                     |(early, late)| {

@@ -147,6 +147,15 @@ fn check(settings: &ForecastSettings) -> Result<(), String> {
     if rollover.is_some_and(|limit| !(settings.cumulative && limit > 0.0 && limit.is_finite())) {
         return Err("rollover must be above 0, and needs `cumulative`".into());
     }
+    match (settings.lower_limit, settings.limit) {
+        (Some(limit), _) | (_, Some(limit)) if !limit.is_finite() => {
+            return Err(format!("a limit must be a finite number, not {limit}"));
+        }
+        (Some(lower), Some(upper)) if lower >= upper => {
+            return Err(format!("lower_limit, {lower}, must be below limit, {upper}"));
+        }
+        _ => {}
+    }
     if retraining.trial == 0 || retraining.max_age == 0 {
         return Err("retraining.trial and retraining.max_age must be at least 1".into());
     }

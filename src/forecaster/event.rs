@@ -76,6 +76,26 @@ pub enum EventKind {
     /// Weather is missing or stale, so forecasts are made without it.
     WeatherMissing,
     WeatherRestored,
+    /// The path is now likely to pass a limit. `first` is when its band reaches it.
+    LimitWarning {
+        side: Side,
+        limit: f64,
+        probability: f64,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        first: Option<Time>,
+    },
+    /// After a warning or an excess, the readings are inside the limit and likely to stay there.
+    LimitCleared {
+        side: Side,
+        limit: f64,
+        probability: f64,
+    },
+    /// A reading is beyond a limit, whether or not cleaning believes it.
+    LimitExceeded {
+        side: Side,
+        limit: f64,
+        value: f64,
+    },
 }
 
 impl EventKind {
@@ -94,7 +114,25 @@ impl EventKind {
             Self::FutureStamp { .. } => "future_stamp",
             Self::WeatherMissing => "weather_missing",
             Self::WeatherRestored => "weather_restored",
+            Self::LimitWarning { .. } => "limit_warning",
+            Self::LimitCleared { .. } => "limit_cleared",
+            Self::LimitExceeded { .. } => "limit_exceeded",
         }
+    }
+}
+
+/// Which of a stream's limits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Side {
+    Upper,
+    Lower,
+}
+
+impl Side {
+    /// The direction in which a load passes this limit.
+    pub fn sign(self) -> f64 {
+        if self == Self::Upper { 1.0 } else { -1.0 }
     }
 }
 

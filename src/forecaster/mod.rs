@@ -5,6 +5,7 @@ mod checked;
 mod choices;
 mod drift;
 mod event;
+mod limits;
 mod outcome;
 #[cfg(test)]
 mod properties;
@@ -20,8 +21,8 @@ mod views;
 
 pub use checked::{CheckedSettings, Settings, SettingsError};
 pub use choices::{Horizon, MAX_HORIZON, Model, Profile, Quantiles, Training, Zone};
-pub use event::{DiscardReason, DriftKind, Event, EventKind, Trigger};
-pub use outcome::{Disposition, Outcome, Point, Prediction, Score};
+pub use event::{DiscardReason, DriftKind, Event, EventKind, Side, Trigger};
+pub use outcome::{Disposition, Outcome, Peak, Point, Prediction, Risk, Score};
 pub use settings::ForecastSettings;
 pub use snapshot::SnapshotError;
 pub use stream::Forecaster;

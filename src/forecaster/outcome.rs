@@ -1,5 +1,7 @@
 //! What one observation leads to.
 
+use std::ops::Range;
+
 use super::{Event, EventKind};
 use crate::series::Time;
 
@@ -113,6 +115,32 @@ pub struct Prediction {
     pub values: Vec<f64>,
     /// For each lead in turn, a value for each level.
     pub quantiles: Vec<f64>,
+    /// The typical error of each lead.
+    pub(super) spreads: Vec<f64>,
+    /// How many times the prediction of this reading has been made again.
+    pub(crate) revision: u32,
+    /// Only a stream that has a limit gets these.
+    pub(crate) peak: Option<Peak>,
+    pub(crate) limit: Option<Risk>,
+    pub(crate) lower_limit: Option<Risk>,
+}
+
+/// The highest point of a path.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Peak {
+    pub time: Time,
+    pub value: f64,
+}
+
+/// How a path stands to a limit.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Risk {
+    /// The limit.
+    pub value: f64,
+    /// That any reading on the path passes it.
+    pub probability: f64,
+    /// The first time at which the band reaches it.
+    pub first: Option<Time>,
 }
 
 /// One lead of a prediction.
@@ -128,6 +156,18 @@ pub struct Point<'a> {
 }
 
 impl Prediction {
+    /// Only some leads, counted from 0. `None` if the path lacks any of them.
+    pub(super) fn over(self, leads: Range<usize>) -> Option<Self> {
+        let width = self.levels.len();
+        Some(Self {
+            times: self.times.get(leads.clone()).filter(|times| !times.is_empty())?.into(),
+            values: self.values[leads.clone()].into(),
+            quantiles: self.quantiles[leads.start * width..leads.end * width].into(),
+            spreads: self.spreads[leads].into(),
+            ..self
+        })
+    }
+
     /// Each lead, from the first.
     pub fn points(&self) -> impl ExactSizeIterator<Item = Point<'_>> {
         let width = self.levels.len();

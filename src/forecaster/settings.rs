@@ -18,6 +18,11 @@ pub struct ForecastSettings {
     pub impact_step: u32,
     pub horizon: Horizon,
     pub quantiles: Quantiles,
+    /// The loads that must not be passed, upward and downward.
+    pub limit: Option<f64>,
+    pub lower_limit: Option<f64>,
+    /// Whether a prediction is published again when its readings or its weather change.
+    pub revisions: bool,
     /// `None` leaves the choice to the kind of input.
     pub training: Option<Training>,
     pub seed: u64,
@@ -53,6 +58,9 @@ impl Default for ForecastSettings {
             impact_step: 1,
             horizon: Horizon::Steps(1),
             quantiles: Quantiles::default(),
+            limit: None,
+            lower_limit: None,
+            revisions: false,
             training: None,
             seed: 0,
             interval: None,

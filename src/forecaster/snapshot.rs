@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::limits::Limits;
 use super::tracker::Tracker;
 use super::{CheckedSettings, ForecastSettings, Forecaster, Outcome, Refit, Settings};
 use crate::record::{Layout, Record, RecordError};
@@ -14,6 +15,7 @@ const VERSION: u32 = 2;
 const REGISTER: Layout = Layout::new("register", &[]);
 const CADENCE: Layout = Layout::new("cadence", &[]);
 const WEATHER: Layout = Layout::new("weather", &[]);
+const LIMITS: Layout = Layout::new("limits", &[]);
 
 /// Why a snapshot cannot be opened.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -48,6 +50,7 @@ impl Forecaster {
             .with_part(REGISTER, self.register.save())
             .with_part(CADENCE, self.cadence.save())
             .with_part(WEATHER, self.weather.save())
+            .with_part(LIMITS, self.limits.save())
             .with("running", &self.tracker.as_ref().map(Tracker::save))
             .with("earlier_promotions", &self.earlier_promotions);
         let mut bytes = [MARK, &VERSION.to_le_bytes()[..], &record.to_bytes()].concat();
@@ -94,12 +97,16 @@ impl Forecaster {
         loaded.register = Register::load(&record.part(REGISTER)?)?;
         loaded.cadence = Cadence::load(&record.part(CADENCE)?)?;
         loaded.weather = Weather::load(&record.part(WEATHER)?)?;
+        if record.has("limits") {
+            loaded.limits = Limits::load(&record.part(LIMITS)?)?;
+        }
         loaded.earlier_promotions = record.get("earlier_promotions")?;
         Ok(loaded)
     }
 
     fn change_settings(&mut self, settings: Arc<CheckedSettings>) {
         let before = std::mem::replace(&mut self.settings, settings);
+        self.limits.adapt(&self.settings);
         let Some(tracker) = &mut self.tracker else { return };
         if shape(&before) == shape(&self.settings) {
             return tracker.adapt(&before, &self.settings);

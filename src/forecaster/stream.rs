@@ -1,7 +1,9 @@
 //! The forecaster of one stream, as its callers see it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::limits::Limits;
 use super::tracker::{Context, Lost, Tracker};
 use super::training::Ticket;
 use super::{
@@ -26,6 +28,7 @@ pub struct Forecaster {
     pub(super) tracker: Option<Tracker>,
     /// The model number that a stream which had to start over goes on from.
     pub(super) earlier_promotions: u32,
+    pub(super) limits: Limits,
     pub(super) refits: Vec<Refit>,
     job_out: Option<Ticket>,
 }
@@ -40,6 +43,7 @@ impl Forecaster {
             weather: Weather::default(),
             tracker: None,
             earlier_promotions: 0,
+            limits: Limits::default(),
             refits: Vec::new(),
             job_out: None,
         }
@@ -83,8 +87,33 @@ impl Forecaster {
             self.gather(time, reading, shared, outcome);
         }
         outcome.reading = Some(reading);
+        self.watch_limits(time, outcome);
         if let Some(tracker) = self.tracker.as_ref().filter(|_| !self.weather.tracks().is_empty()) {
             self.weather.forget_before(tracker.settled());
+        }
+    }
+
+    fn watch_limits(&mut self, time: Time, outcome: &mut Outcome) {
+        let has_limit = self.settings.limit.or(self.settings.lower_limit).is_some();
+        if has_limit && outcome.disposition != Disposition::Duplicate && self.latest() == Some(time)
+        {
+            let pace = self.tracker.as_ref().map_or(1, |tracker| tracker.timeline.pace());
+            self.limits.observe(&self.settings, pace, outcome);
+        }
+    }
+
+    /// Forecasts again from the latest reading, with the window and the weather as they are now.
+    /// `outcome` gets a prediction, with the next revision number, if the path has changed. No
+    /// later prediction or event depends on whether this was called.
+    #[allow(dead_code)]
+    pub(crate) fn revise(&mut self, shared: Option<&Weather>, outcome: &mut Outcome) {
+        let Some(tracker) = &mut self.tracker else { return outcome.clear(Time::default()) };
+        outcome.clear(tracker.stamps.issued);
+        outcome.disposition = Disposition::Corrected;
+        let context =
+            Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
+        if tracker.revise(context, outcome) {
+            self.limits.describe(&self.settings, &mut outcome.prediction);
         }
     }
 
@@ -260,6 +289,15 @@ impl Forecaster {
         let tracker = self.tracker.as_ref()?;
         let mut prediction = Prediction { issued: tracker.stamps.issued, ..Prediction::default() };
         tracker.publish(&self.settings, &mut prediction);
+        self.limits.describe(&self.settings, &mut prediction);
+        Some(prediction)
+    }
+
+    /// The same, cut to some leads counted from 0. Its peak and risks are those of that part.
+    #[allow(dead_code)]
+    pub(crate) fn prediction_over(&self, leads: Range<usize>) -> Option<Prediction> {
+        let mut prediction = self.last_prediction()?.over(leads)?;
+        self.limits.describe(&self.settings, &mut prediction);
         Some(prediction)
     }
 

@@ -5,7 +5,7 @@ use prost::Message;
 use serde::Serialize;
 
 use super::{OutputFormat, protobuf, write_number};
-use crate::forecaster::{Event, Prediction};
+use crate::forecaster::{Event, Peak, Prediction, Risk};
 use crate::series::{Observation, Time};
 
 /// Appends messages to a buffer. Its JSON is written by hand, since every observation pays for it.
@@ -46,6 +46,19 @@ impl Encoder {
         out.extend_from_slice(itoa::Buffer::new().format(prediction.model).as_bytes());
         if prediction.weather_missing {
             out.extend_from_slice(b",\"weather_missing\":true");
+        }
+        if prediction.revision > 0 {
+            out.extend_from_slice(b",\"revision\":");
+            out.extend_from_slice(itoa::Buffer::new().format(prediction.revision).as_bytes());
+        }
+        if let Some(Peak { time, value }) = prediction.peak {
+            out.extend_from_slice(b",\"peak\":{\"time\":");
+            self.times.write(out, time);
+            out.extend_from_slice(b",\"value\":");
+            write_number(out, value);
+            out.push(b'}');
+            self.risk(b",\"limit\":", prediction.limit, out);
+            self.risk(b",\"lower_limit\":", prediction.lower_limit, out);
         }
         out.extend_from_slice(b",\"points\":[");
         for (lead, point) in prediction.points().enumerate() {
@@ -101,6 +114,20 @@ impl Encoder {
         }
         out.extend_from_slice(if observation.covariates.is_empty() { b"}" } else { b"}}" });
         self.end_line(out);
+    }
+
+    fn risk(&mut self, key: &[u8], risk: Option<Risk>, out: &mut Vec<u8>) {
+        let Some(Risk { value, probability, first }) = risk else { return };
+        out.extend_from_slice(key);
+        out.extend_from_slice(b"{\"value\":");
+        write_number(out, value);
+        out.extend_from_slice(b",\"probability\":");
+        write_number(out, probability);
+        if let Some(first) = first {
+            out.extend_from_slice(b",\"first\":");
+            self.times.write(out, first);
+        }
+        out.push(b'}');
     }
 
     fn set_levels(&mut self, levels: &[f64]) {

@@ -6,7 +6,7 @@ use prost_types::{Struct, Timestamp};
 
 use super::decoded::{Covariates, Decoded, Envelope, add_covariate};
 use super::{Cause, TimeUnit, stamp};
-use crate::forecaster::{Event, Prediction};
+use crate::forecaster::{Event, Peak, Prediction, Risk};
 use crate::series::{Observation, Time};
 
 mod wire {
@@ -61,6 +61,22 @@ pub(super) fn prediction(stream: &str, prediction: &Prediction) -> impl Message 
         model: prediction.model,
         points: points.collect(),
         weather_missing: prediction.weather_missing,
+        revision: prediction.revision,
+        peak: prediction.peak.map(|Peak { time, value }| wire::Peak {
+            at: at(time, wire::peak::At::Time, wire::peak::At::Step),
+            value,
+        }),
+        limit: prediction.limit.map(limit),
+        lower_limit: prediction.lower_limit.map(limit),
+    }
+}
+
+fn limit(Risk { value, probability, first }: Risk) -> wire::Limit {
+    use wire::limit::At;
+    wire::Limit {
+        value,
+        probability,
+        at: first.and_then(|time| at(time, At::First, At::FirstStep)),
     }
 }
 

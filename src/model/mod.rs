@@ -19,7 +19,7 @@ use columns::Columns;
 pub use inputs::{DayPosition, Inputs, Row, TrainingSet};
 #[cfg(test)]
 pub use linear::edit;
-pub use linear::{Detail, Linear, anchor_leads};
+pub use linear::{Detail, Linear, Purpose, anchor_leads};
 pub use methods::{Method, MethodSettings};
 pub use mixture::Mixture;
 pub use pending::Pending;

@@ -32,6 +32,15 @@ pub(super) fn log(stream: &str, event: &Event) {
             info!(stream, time, "forecasting without weather");
         }
         EventKind::WeatherRestored => info!(stream, time, "weather is back"),
+        EventKind::LimitWarning { limit, probability, .. } => {
+            warn!(stream, time, limit, probability, "the load is likely to pass its limit");
+        }
+        EventKind::LimitExceeded { limit, value, .. } => {
+            warn!(stream, time, limit, value, "the load has passed its limit");
+        }
+        EventKind::LimitCleared { limit, .. } => {
+            info!(stream, time, limit, "the load is clear of its limit");
+        }
         _ => debug!(stream, time, details = ?event.kind, "{}", event.kind.name()),
     }
 }
@@ -54,7 +63,8 @@ pub(super) fn register() {
     for kind in [DriftKind::Size, DriftKind::Bias] {
         counter!(DRIFTS.name, "kind" => drift_name(kind)).increment(0);
     }
-    for event in ["drift", "trained", "promoted", "discarded", "outlier", "gap"] {
+    let usual = ["drift", "trained", "promoted", "discarded", "outlier", "gap"];
+    for event in usual.into_iter().chain(["limit_warning", "limit_exceeded"]) {
         counter!(EVENTS.name, "event" => event).increment(0);
     }
     let failed = outcome_name(DiscardReason::Failed);

@@ -87,6 +87,12 @@ impl Track {
         &self.name
     }
 
+    /// Its points, in time order.
+    #[allow(dead_code)]
+    pub fn points(&self) -> impl Iterator<Item = (i64, f32)> {
+        self.points.iter().copied()
+    }
+
     /// The value at a time, interpolated between near points; `None` where it is missing or stale.
     pub fn at(&self, time: Time) -> Option<f64> {
         let (max_bridge, max_age) = if time.is_clock() { (MAX_BRIDGE, MAX_AGE) } else { (0, 0) };

@@ -15,6 +15,15 @@ pub struct ModelFlags {
     /// Quantile levels to publish [default: 0.05,0.5,0.95]
     #[arg(long, value_name = "LEVELS")]
     quantiles: Option<String>,
+    /// The load that must not be exceeded: predictions say how likely that is
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    limit: Option<String>,
+    /// The same for a load that must not be fallen below
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    lower_limit: Option<String>,
+    /// Publish a prediction again when a reading is corrected or the weather forecast changes
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    revisions: Option<String>,
     /// Whose holidays apply, such as FR or AU-VIC
     #[arg(long, value_name = "CODE")]
     country: Option<String>,

@@ -3,16 +3,79 @@
 use super::{Context, Tracker};
 use crate::forecaster::training::History;
 use crate::forecaster::{CheckedSettings, EventKind, Outcome, Prediction};
+use crate::model::Purpose;
+use crate::record::{Record, RecordError};
+
+/// A path that is published, and that no model learns from.
+#[derive(Debug, Default)]
+pub struct Preview {
+    /// As the models see values. Empty while the tracker's own path is the one published.
+    path: Vec<f64>,
+    weather_missing: bool,
+    revision: u32,
+}
+
+impl Preview {
+    pub fn save(&self) -> Record {
+        Record::new().with("path", &self.path).with("marks", &(self.weather_missing, self.revision))
+    }
+
+    pub fn load(record: &Record, horizon: usize) -> Result<Self, RecordError> {
+        let path = record.get_if("path", |path: &Vec<f64>| [0, horizon].contains(&path.len()))?;
+        let (weather_missing, revision) = record.get("marks")?;
+        Ok(Self { path, weather_missing, revision })
+    }
+}
 
 impl Tracker {
     /// Forecasts every lead from the latest slot.
-    pub(super) fn forecast(
+    pub(super) fn forecast(&mut self, context: Context, outcome: &mut Outcome) {
+        let mut path = std::mem::take(&mut self.path);
+        let weather_missing = self.draw(Purpose::Learning, context, &mut path, outcome);
+        self.path = path;
+        if let Some(preview) = &mut self.preview {
+            preview.path.clear();
+            preview.revision = 0;
+        }
+        if weather_missing != std::mem::replace(&mut self.weather_missing, weather_missing) {
+            use EventKind::{WeatherMissing, WeatherRestored};
+            outcome.report(if weather_missing { WeatherMissing } else { WeatherRestored });
+        }
+    }
+
+    /// Forecasts again, and publishes the path if it has changed. Returns whether it has.
+    pub fn revise(&mut self, context: Context, outcome: &mut Outcome) -> bool {
+        let mut path = std::mem::take(&mut outcome.prediction.values);
+        path.resize(self.path.len(), 0.0);
+        let weather_missing = self.draw(Purpose::Preview, context, &mut path, outcome);
+        let is_new = (&path[..], weather_missing) != self.shown();
+        if is_new {
+            let preview = self.preview.get_or_insert_default();
+            preview.path.clone_from(&path);
+            preview.weather_missing = weather_missing;
+            preview.revision = preview.revision.saturating_add(1);
+        }
+        outcome.prediction.values = path;
+        if is_new {
+            outcome.prediction.issued = self.stamps.issued;
+            self.publish(context.settings, &mut outcome.prediction);
+        }
+        is_new
+    }
+
+    /// Writes the models' path from the window's latest slot. Returns whether it lacked weather.
+    fn draw(
         &mut self,
+        purpose: Purpose,
         Context { settings, weather }: Context,
+        path: &mut [f64],
         outcome: &mut Outcome,
-    ) {
-        let Self { window, timeline, path, .. } = self;
-        let weather_missing = self.linear.forecast(window, timeline, weather, path);
+    ) -> bool {
+        let Self { window, timeline, .. } = self;
+        let weather_missing = match purpose {
+            Purpose::Learning => self.linear.forecast(window, timeline, weather, path),
+            Purpose::Preview => self.linear.preview(window, timeline, weather, path),
+        };
 
         let rescaling = self.cleaner.rescaling();
         let (low, high) = self.cleaner.bounds();
@@ -21,22 +84,31 @@ impl Tracker {
             *value = if value.is_nan() { window.latest() } else { *value }.min(high).max(low);
         };
         confine(&mut path[0]);
-        self.baseline = path[0];
+        if purpose == Purpose::Learning {
+            self.baseline = path[0];
+        }
         if let Some(incumbent) = &mut self.structures.incumbent {
             let history = History { window, timeline, model: settings.model };
-            incumbent.revise(history, path, &mut outcome.scratch);
+            incumbent.revise(purpose, history, path, &mut outcome.scratch);
         }
         path.iter_mut().for_each(confine);
         if let Some(starter) = &mut self.starter
             && let Some(network) = settings.starting_model.network()
         {
-            starter.forecast(network, window, timeline, path);
+            match purpose {
+                Purpose::Learning => starter.forecast(network, window, timeline, path),
+                Purpose::Preview => starter.clone().forecast(network, window, timeline, path),
+            }
             path.iter_mut().for_each(confine);
         }
+        weather_missing
+    }
 
-        if weather_missing != std::mem::replace(&mut self.weather_missing, weather_missing) {
-            use EventKind::{WeatherMissing, WeatherRestored};
-            outcome.report(if weather_missing { WeatherMissing } else { WeatherRestored });
+    /// The path that is published, and whether it lacked weather.
+    fn shown(&self) -> (&[f64], bool) {
+        match self.preview.as_deref().filter(|preview| !preview.path.is_empty()) {
+            Some(preview) => (&preview.path, preview.weather_missing),
+            None => (&self.path, self.weather_missing),
         }
     }
 
@@ -46,17 +118,20 @@ impl Tracker {
         let bounds @ (low, high) = self.cleaner.bounds();
         // A stuck meter's next reading is the same again, whatever the load does.
         let value = |&value| self.cleaner.stuck_at().unwrap_or_else(|| rescaling.to_reading(value));
+        let (path, weather_missing) = self.shown();
 
         prediction.model = self.structures.promotions;
-        prediction.weather_missing = self.weather_missing;
+        prediction.weather_missing = weather_missing;
+        prediction.revision = self.preview.as_ref().map_or(0, |preview| preview.revision);
+        (prediction.peak, prediction.limit, prediction.lower_limit) = (None, None, None);
         prediction.levels.clear();
         prediction.levels.extend(settings.levels());
         prediction.times.clear();
         prediction
             .times
-            .extend((slot + 1..).take(self.path.len()).map(|at| self.timeline.grid.time(at)));
+            .extend((slot + 1..).take(path.len()).map(|at| self.timeline.grid.time(at)));
         prediction.values.clear();
-        prediction.values.extend(self.path.iter().map(|each| value(each).min(high).max(low)));
+        prediction.values.extend(path.iter().map(|each| value(each).min(high).max(low)));
         let hour_at = |lead: usize| self.timeline.hour(slot + lead as i64);
         let early = |lead| self.starter.as_ref()?.spread(slot, lead);
         self.bands.add_quantiles(prediction, hour_at, early, rescaling.unit(), bounds);

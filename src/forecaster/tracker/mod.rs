@@ -7,6 +7,7 @@ mod place;
 mod refit;
 mod stored;
 
+use self::forecast::Preview;
 use self::jump::LatestStamps;
 pub use self::stored::Refit;
 use super::bands::{Arrival, Bands};
@@ -60,6 +61,8 @@ pub struct Tracker {
     /// The latest forecast of each lead, as the models see values.
     path: Box<[f64]>,
     weather_missing: bool,
+    /// What is published in place of `path`, if anything is.
+    preview: Option<Box<Preview>>,
     since_refresh: u32,
     /// How many readings the latest slot averages.
     merged: u32,
@@ -109,6 +112,7 @@ impl Tracker {
             baseline: first,
             path: vec![first; horizon].into(),
             weather_missing: false,
+            preview: None,
             since_refresh: 0,
             merged: 1,
         }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::forecast::Preview;
 use super::jump::{Jump, LatestStamps};
 use super::{Context, Tracker};
 use crate::forecaster::bands::Bands;
@@ -14,6 +15,7 @@ use crate::series::{Cleaner, Grid, Time, Weather, Window};
 const WINDOW: Layout = Layout::new("window", &[]);
 const STARTER: &str = "starter";
 const CLEANER: Layout = Layout::new("cleaner", &[]);
+const PREVIEW: Layout = Layout::new("preview", &[]);
 
 /// A part of a tracker that has a version of its own, and that the window can stand in for.
 struct Part {
@@ -111,6 +113,8 @@ impl Tracker {
                 "latest",
                 &(self.baseline, self.weather_missing, self.since_refresh, self.merged),
             );
+        let record =
+            self.preview.iter().fold(record, |record, each| record.with_part(PREVIEW, each.save()));
         PARTS.iter().fold(record, |record, part| record.with_part(part.layout, (part.save)(self)))
     }
 
@@ -128,6 +132,10 @@ impl Tracker {
         record.fill("path", &mut tracker.path)?;
         (tracker.baseline, tracker.weather_missing, tracker.since_refresh, tracker.merged) =
             record.get("latest")?;
+        if record.has("preview") {
+            let preview = Preview::load(&record.part(PREVIEW)?, tracker.path.len())?;
+            tracker.preview = Some(Box::new(preview));
+        }
 
         let mut refitted = None;
         for Part { name, layout, save, load } in &PARTS {

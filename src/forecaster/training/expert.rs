@@ -2,7 +2,7 @@
 
 use super::History;
 use crate::forecaster::StructureSummary;
-use crate::model::{Candidate, Inputs, Mixture};
+use crate::model::{Candidate, Inputs, Mixture, Purpose};
 use crate::record::{Record, RecordError};
 
 /// Readings over which the mixture forgets.
@@ -49,9 +49,18 @@ impl Expert {
     }
 
     /// Turns the regression's path into this expert's. `scratch` is working space.
-    pub fn revise(&mut self, history: History, path: &mut [f64], scratch: &mut Vec<f64>) {
-        let inputs = history.next(path[0]);
+    pub fn revise(
+        &mut self,
+        purpose: Purpose,
+        history: History,
+        path: &mut [f64],
+        scratch: &mut Vec<f64>,
+    ) {
+        let (inputs, open) = (history.next(path[0]), self.open);
         let first = self.predict(&inputs);
+        if purpose == Purpose::Preview {
+            self.open = open;
+        }
         let (mut trust, fade, leads) = match inputs.baseline {
             Some(_) => (self.weight(), TRUST_FADE, MIXED_LEADS.min(path.len())),
             None => (1.0, 1.0, path.len()),

@@ -4,7 +4,7 @@
 use super::Detail;
 use super::blend::Blend;
 use super::misses::Misses;
-use super::regressors::Regressors;
+use super::regressors::{Purpose, Regressors};
 use super::scaler::{Scaler, Size};
 use super::terms::{TermRow, Terms};
 use crate::model::{Columns, Pending, Readout, Spread, Tuning};
@@ -101,7 +101,9 @@ impl Anchor {
         let mut row = TermRow::new();
         write(regressors, &self.misses, &mut row);
         let (terms, hour) = (row.values_mut(), self.hour(regressors.target()));
-        self.scaler.learn(terms);
+        if regressors.purpose == Purpose::Learning {
+            self.scaler.learn(terms);
+        }
         self.scaler.scale(terms);
         let predict = |readout: &Readout<f32>| self.change_size.get() * readout.predict(terms);
         let shared = predict(&self.shared);

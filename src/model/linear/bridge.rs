@@ -4,7 +4,7 @@
 //! bend away from their own straight lines. So it meets both anchors exactly. One readout, taught
 //! at the middle lead, weighs the shapes.
 
-use super::regressors::Regressors;
+use super::regressors::{Purpose, Regressors};
 use super::scaler::{Scaler, Size};
 use super::terms::TermRow;
 use crate::model::{Columns, MAX_TERMS, Pending, Readout, Tuning};
@@ -64,7 +64,7 @@ impl Bridge {
                 *bend = (here - from) - share as f32 * (to - from);
             }
             let line = changes[start - 1] + share * (changes[end - 1] - changes[start - 1]);
-            if lead == self.middle {
+            if lead == self.middle && at.purpose == Purpose::Learning {
                 self.scaler.learn(bends);
             }
             self.scaler.scale(bends);

@@ -121,7 +121,9 @@ impl Covariates {
                 samples[now + lead] = samples[now + lead - 1].then(expected as f32, pace);
             }
         }
-        self.place_hinges(timeline.pace());
+        if steps > 0 {
+            self.place_hinges(timeline.pace());
+        }
         reach
     }
 
@@ -218,7 +220,7 @@ impl Covariate {
             return past.fill(Sample { value, hours: value, days: value });
         }
         past.copy_within(steps.., 0);
-        for index in now + 1 - steps..=now {
+        for index in now + 1 - steps.max(1)..=now {
             let value = if index == now { value } else { past[index - day].value };
             past[index] = past[index - 1].then(value, pace);
         }

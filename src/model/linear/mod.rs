@@ -26,6 +26,7 @@ use self::anchor::EXPERTS;
 use self::covariates::Covariates;
 use self::regression::Regression;
 pub use self::regression::anchor_leads;
+pub use self::regressors::Purpose;
 use self::regressors::Regressors;
 pub use self::seasons::Detail;
 use self::seasons::Seasons;
@@ -95,6 +96,27 @@ impl Linear {
         }
         path.iter_mut().for_each(|change| *change += window.latest());
         self.with_weather.is_some() && weather_leads < self.horizon
+    }
+
+    /// The same, but it changes nothing that later forecasts depend on.
+    pub fn preview(
+        &mut self,
+        window: &Window,
+        timeline: &Timeline,
+        weather: &Weather,
+        path: &mut [f64],
+    ) -> bool {
+        let mut regressors = Regressors::new(&self.seasons, window, timeline);
+        regressors.purpose = Purpose::Preview;
+        self.plain.forecast(regressors.clone(), path, 0);
+        let mut weather_leads = self.horizon;
+        if let Some(WithWeather { covariates, regression }) = self.with_weather.as_deref_mut() {
+            let mut covariates = covariates.clone();
+            weather_leads = regression.reach(covariates.move_to(window.slot(), weather, timeline));
+            regression.forecast(regressors.with(&covariates), &mut path[..weather_leads], 0);
+        }
+        path.iter_mut().for_each(|change| *change += window.latest());
+        weather_leads < self.horizon
     }
 
     /// The mean size of a step, by which the regression is scaled.

@@ -18,9 +18,19 @@ const KIND_OF_DAY: usize = 1;
 const SLOW: usize = 2;
 const WEEKDAY: usize = 3;
 
+/// Why a forecast is made.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// It is the slot's own, and is learned from when its readings come.
+    Learning,
+    /// It is only shown, and changes nothing that later forecasts depend on.
+    Preview,
+}
+
 /// The view from the latest slot to one lead after another.
 #[derive(Clone)]
 pub struct Regressors<'a> {
+    pub purpose: Purpose,
     seasons: &'a Seasons,
     covariates: Option<&'a Covariates>,
     window: &'a Window,
@@ -44,6 +54,7 @@ impl<'a> Regressors<'a> {
             (like.offset(now, latest as f32), like.change(timeline.local(window.slot() - 1), now))
         });
         Self {
+            purpose: Purpose::Learning,
             seasons,
             covariates: None,
             window,
@@ -91,9 +102,10 @@ impl<'a> Regressors<'a> {
         self.seasons.detail
     }
 
-    /// The target's slot, unless the view starts from a stand-in, which nothing may learn from.
+    /// The target's slot, unless nothing may learn from the view: a preview, or from a stand-in.
     pub fn target_to_learn(&self) -> Option<i64> {
-        self.window.is_latest_observed().then(|| self.window.slot() + self.lead as i64)
+        let is_telling = self.purpose == Purpose::Learning && self.window.is_latest_observed();
+        is_telling.then(|| self.window.slot() + self.lead as i64)
     }
 
     /// The ways in which the series may run from now to the lead, on its way to the lead `end`.
