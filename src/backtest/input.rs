@@ -23,7 +23,7 @@ impl InputFile {
     pub fn new(path: &Path, options: ReadOptions) -> io::Result<Self> {
         let copy = match path.to_str() {
             Some("-") => Some(keep(io::stdin().lock())?),
-            _ if path.is_file() => None,
+            _ if path.is_file() || path.is_dir() => None,
             _ => Some(keep(File::open(path)?)?),
         };
         Ok(Self { path: path.to_owned(), copy, options })
