@@ -1,4 +1,32 @@
 groups:
+  # Each looks back, so that a value on the edge does not make it flap.
+  - name: driftcast-limits
+    rules:
+      - alert: DriftcastLimitLikely
+        expr: max by (job, stream, side) (max_over_time(driftcast_stream_limit_probability[1h])) >= 0.5
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} may pass its {{ $labels.side }} limit, with a chance of {{ $value | humanizePercentage }}"
+
+      - alert: DriftcastLimitExceeded
+        expr: max by (job, stream, side) (max_over_time(driftcast_stream_limit_exceeded[15m])) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.stream }} is beyond its {{ $labels.side }} limit"
+
+      - alert: DriftcastUnwatchedStreamsAtRisk
+        expr: |
+          driftcast_streams_at_risk > on (job, instance) (
+            count by (job, instance) (
+              max by (job, instance, stream) (driftcast_stream_limit_probability) >= 0.5
+            )
+            or on (job, instance) 0 * driftcast_streams_at_risk
+          )
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Streams of {{ $labels.instance }} that have no series of their own may pass a limit"
+
   - name: driftcast-forecasts
     rules:
       - alert: DriftcastWorseThanBaseline

@@ -1,7 +1,7 @@
 # promtool test rules deploy/prometheus/tests.yml
 rule_files: [recording.yml, alerts.yml]
 evaluation_interval: 5m
-group_eval_order: [driftcast-streams, driftcast-fleet, driftcast-forecasts, driftcast-daemon]
+group_eval_order: [driftcast-streams, driftcast-fleet, driftcast-limits, driftcast-forecasts, driftcast-daemon]
 
 tests:
   - name: error against the baseline
@@ -219,3 +219,41 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: warning}
             exp_annotations: {summary: The streams of a take 95% of their memory}
+
+  - name: a chance that wavers, and a reading beyond the limit
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_stream_limit_probability{stream="feeder",side="upper"}', values: 0.1x5 0.6 0.45 0.55 0.4 0.1x20}
+      - {series: 'driftcast_stream_limit_probability{stream="feeder",side="lower"}', values: 0.3x30}
+      - {series: 'driftcast_stream_limit_exceeded{stream="feeder",side="upper"}', values: 0x11 1 0x18}
+    alert_rule_test:
+      - {alertname: DriftcastLimitLikely, eval_time: 25m, exp_alerts: []}
+      - alertname: DriftcastLimitLikely
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {stream: feeder, side: upper, severity: warning}
+            exp_annotations: {summary: "feeder may pass its upper limit, with a chance of 60%"}
+      - {alertname: DriftcastLimitLikely, eval_time: 2h, exp_alerts: []}
+      - {alertname: DriftcastLimitExceeded, eval_time: 55m, exp_alerts: []}
+      - alertname: DriftcastLimitExceeded
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {stream: feeder, side: upper, severity: critical}
+            exp_annotations: {summary: feeder is beyond its upper limit}
+      - {alertname: DriftcastLimitExceeded, eval_time: 90m, exp_alerts: []}
+
+  - name: streams at risk beyond the cap
+    interval: 5m
+    input_series:
+      - {series: 'driftcast_streams_at_risk{instance="a"}', values: 1x6 2x6}
+      - {series: 'driftcast_stream_limit_probability{instance="a",stream="seen",side="upper"}', values: 0.9x13}
+      - {series: 'driftcast_streams_at_risk{instance="b"}', values: 0x6 1x6}
+    alert_rule_test:
+      - {alertname: DriftcastUnwatchedStreamsAtRisk, eval_time: 30m, exp_alerts: []}
+      - alertname: DriftcastUnwatchedStreamsAtRisk
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: Streams of a that have no series of their own may pass a limit}
+          - exp_labels: {instance: b, severity: warning}
+            exp_annotations: {summary: Streams of b that have no series of their own may pass a limit}

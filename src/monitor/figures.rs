@@ -4,6 +4,9 @@ use jiff::tz::TimeZone;
 
 use crate::series::{Interval, Time};
 
+/// The probability of passing a limit from which a stream is at risk.
+pub(super) const LIKELY: f64 = 0.5;
+
 /// Four significant digits, or more before the point; an exponent for the tiny and the huge.
 pub fn significant(value: f64) -> String {
     if value == 0.0 || !value.is_finite() {

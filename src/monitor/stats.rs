@@ -10,7 +10,7 @@ use super::ViewRequest;
 use super::cell::{Count, Float, Moment, lock};
 use super::chart::Marker;
 use super::view::peak;
-use crate::forecaster::{Disposition, Prediction, Score};
+use crate::forecaster::{Disposition, Prediction, Risk, Score};
 use crate::series::{DAY, Time};
 
 /// "Recent" figures are exponential means over about this many readings.
@@ -92,7 +92,7 @@ pub(super) struct WorkerStats {
     pub(super) requests: Sender<ViewRequest>,
 }
 
-/// What is kept for every stream: about 350 bytes, and `leads` for those within the cap.
+/// What is kept for every stream: about 400 bytes, and `leads` for those within the cap.
 #[derive(Debug)]
 pub(super) struct StreamStats {
     pub(super) name: CompactString,
@@ -108,6 +108,8 @@ pub(super) struct LiveStats {
     pub(super) advanced_at: Count,
     /// The readings that have advanced it since it came into memory.
     pub(super) readings: Count,
+    /// The latest of those, believed or not, and the latest that was scored.
+    pub(super) reading: Float,
     pub(super) actual: Float,
     pub(super) one_step: RecentErrors,
     /// At the lead of 24 hours, or else at the last.
@@ -118,6 +120,8 @@ pub(super) struct LiveStats {
     pub(super) issued: Moment,
     pub(super) peak: Float,
     pub(super) peak_time: Moment,
+    /// The upper limit, and the lower.
+    pub(super) limits: [LimitStats; 2],
     pub(super) next_forecast: Float,
     /// Up to the next reading; zero for a stream that is counted in steps.
     pub(super) interval_seconds: Float,
@@ -125,6 +129,28 @@ pub(super) struct LiveStats {
     band_target: Float,
     pub(super) model: Count,
     pub(super) drifts: Count,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct LimitStats {
+    is_set: Count,
+    value: Float,
+    probability: Float,
+}
+
+impl LimitStats {
+    /// The limit, and the probability of passing it.
+    pub(super) fn get(&self) -> Option<(f64, f64)> {
+        (self.is_set.get() == 1).then(|| (self.value.get(), self.probability.get()))
+    }
+
+    fn set(&self, risk: Option<Risk>) {
+        if let Some(risk) = risk {
+            self.value.set(risk.value);
+            self.probability.set(risk.probability);
+        }
+        self.is_set.set(risk.is_some().into());
+    }
 }
 
 /// Exponential means of the scores at one lead.
@@ -150,6 +176,11 @@ impl LiveStats {
     /// A figure of the latest prediction, if there is one.
     pub(super) fn predicted<T>(&self, figure: T) -> Option<T> {
         self.issued.get().and(Some(figure))
+    }
+
+    /// The probability of passing the limit that is likelier to be passed.
+    pub(super) fn risk(&self) -> Option<f64> {
+        self.limits.iter().filter_map(|limit| Some(limit.get()?.1)).reduce(f64::max)
     }
 
     pub(super) fn band_target(&self) -> Option<f64> {
@@ -180,6 +211,8 @@ impl StreamStats {
         live.next_forecast.set(next.value);
         live.peak.set(peak.value);
         live.peak_time.set(peak.time);
+        live.limits[0].set(prediction.limit);
+        live.limits[1].set(prediction.lower_limit);
         live.issued.set(prediction.issued);
         if let (Time::Clock(issued), Time::Clock(target)) = (prediction.issued, next.time) {
             live.interval_seconds.set(target.saturating_sub(issued) as f64 / 1000.0);

@@ -4,7 +4,7 @@ use compact_str::CompactString;
 use jiff::tz::TimeZone;
 use tokio::sync::oneshot;
 
-use crate::forecaster::{Explanation, Forecaster, Point, Prediction, Recent};
+use crate::forecaster::{Explanation, Forecaster, Point, Prediction, Recent, Risk};
 use crate::series::Interval;
 
 const THREE_DAYS: i64 = 3 * 24 * 3_600_000;
@@ -51,6 +51,12 @@ impl StreamView {
 /// The first of a path's highest points.
 pub(super) fn peak(prediction: &Prediction) -> Option<Point<'_>> {
     prediction.points().reduce(|peak, point| if point.value > peak.value { point } else { peak })
+}
+
+/// How a path stands to each limit that its stream has, and the name of that limit.
+pub(super) fn risks(prediction: &Prediction) -> impl Iterator<Item = (&'static str, Risk)> {
+    let named = [("limit", prediction.limit), ("lower limit", prediction.lower_limit)];
+    named.into_iter().filter_map(|(name, risk)| Some((name, risk?)))
 }
 
 /// A client's wish to see a stream. Dropping it answers that the stream is gone.

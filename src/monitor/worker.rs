@@ -62,8 +62,11 @@ impl WorkerMonitor {
         };
         if outcome.disposition == Disposition::Advanced {
             stats.live.advanced_at.set(daemon.coarse_millis.get());
-            stats.live.readings.add(1);
             daemon.offer_series(stats);
+        }
+        if let (Disposition::Advanced, Some(reading)) = (outcome.disposition, outcome.reading) {
+            stats.live.reading.set(reading);
+            stats.live.readings.add(1);
         }
         for score in &outcome.scores {
             worker.leads.record(score);

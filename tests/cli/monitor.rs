@@ -138,3 +138,33 @@ fn the_download_has_local_times_and_a_name_that_stays_text() {
     assert!(lines[1].starts_with(&start), "{csv}");
     assert_eq!(http_get(&address, "/forecast.csv?stream=other").0, 404);
 }
+
+#[test]
+fn limits_rank_the_list_and_reach_the_gauges() {
+    let scratch = Scratch::new();
+    let limits = [("far", "limit = 900"), ("near", "limit = 200"), ("over", "limit = 110")];
+    let table = |(stream, limit)| format!("[[override]]\nstreams = '{stream}'\n{limit}\n");
+    let config = scratch.write("limits.toml", limits.map(table).concat());
+    let (mut daemon, address) = listening(&["--horizon=24", "--config", &config]);
+    daemon.send(&readings(&["a", "far", "near", "over"], 0..140));
+    let metrics = metrics_after(&address, 560);
+    let list = listed(&address, "");
+    let order: Vec<_> = (0..4).map(|place| &list["streams"][place]["stream"]).collect();
+    assert_eq!(order, ["over", "near", "far", "a"]);
+
+    let gauge = |metrics: &str, name: &str, stream: &str| {
+        sample(metrics, &format!(r#"stream_{name}{{stream="{stream}",side="upper"}}"#))
+    };
+    let prediction = &json_lines(&http_get(&address, "/prediction?stream=over").1)[0];
+    let published = prediction["limit"]["probability"].as_f64().unwrap();
+    assert!((gauge(&metrics, "limit_probability", "over").unwrap() - published).abs() < 1e-3);
+    assert_eq!(
+        [gauge(&metrics, "limit", "near"), gauge(&metrics, "limit", "a")],
+        [Some(200.0), None]
+    );
+    assert_eq!(sample(&metrics, "streams_at_risk"), Some(1.0));
+    assert_eq!(gauge(&metrics, "limit_exceeded", "near"), Some(0.0));
+
+    daemon.send(&observation("near", 140, 5000.0));
+    assert_eq!(gauge(&metrics_after(&address, 561), "limit_exceeded", "near"), Some(1.0));
+}

@@ -89,16 +89,17 @@ def reports(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 
 def test_one_stream_appears_without_a_reload(page: Page, tmp_path: Path) -> None:
-    with daemon(tmp_path, "--horizon=24h", "--training=wait") as live:
+    with daemon(tmp_path, "--horizon=24h", "--training=wait", "--limit=3000") as live:
         page.goto(f"http://{live.address}/")
         expect(page.locator("main")).to_contain_text("No readings")
         live.feed(ONE_STREAM)
         expect(page.locator("main")).to_contain_text("2,000 readings")
-        for entry in ("reading", "one-step forecast", "path ahead", "5% to 95%", "drift"):
+        for entry in ("reading", "one-step forecast", "path ahead", "5% to 95%", "limit 3000", "drift"):
             expect(page.locator("figcaption")).to_contain_text(entry)
         expect(page.get_by_role("heading", name="Seasonal regression")).to_be_visible()
         expect(page.locator("#accuracy")).to_contain_text("24h ahead")
         expect(page.locator(".tiles")).to_contain_text("Peak ahead")
+        expect(page.locator(".tiles")).to_contain_text("Chance to pass the limit")
         look_at(page, "live-one")
         page.get_by_text("Latest prediction as JSON").click()
         assert len(json.loads(page.inner_text("pre"))["points"]) == 24

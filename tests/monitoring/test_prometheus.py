@@ -30,7 +30,7 @@ QUERIES = [
 ]
 NEEDS_KAFKA = "Consumer lag"
 LINES = changing_load("plant", hours=2400, change_at=1500)
-FLAGS = ("--horizon=24", "--training=wait")
+FLAGS = ("--horizon=24", "--training=wait", "--limit=3000")
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def test_promtool_accepts_the_metrics(scraped: Scraped) -> None:
 def test_the_docs_name_all_that_is_scraped(scraped: Scraped) -> None:
     metrics = scraped.daemon.get("/metrics")
     names = re.findall(r"(?m)^# TYPE (\w+)", metrics)
-    labels = re.findall(r'\b(?:cause|disposition|kind|outcome)="(\w+)"', metrics)
+    labels = re.findall(r'\b(?:cause|disposition|kind|outcome|side)="(\w+)"', metrics)
     documented = re.findall(r"`(\w+)`", (ROOT / "docs/metrics.md").read_text())
     assert names and labels and {*names, *labels} <= {*documented}
 

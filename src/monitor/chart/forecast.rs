@@ -3,7 +3,8 @@
 use super::{Axis, Chart, Geometry, Ink, Plot};
 use crate::forecaster::{Event, EventKind, Prediction, Recent};
 use crate::monitor::StreamView;
-use crate::monitor::figures::level;
+use crate::monitor::figures::{level, significant};
+use crate::monitor::view::risks;
 use crate::series::Time;
 
 /// A drift or a promotion, to be drawn on a chart.
@@ -54,6 +55,7 @@ pub fn forecast_chart(view: &StreamView, markers: &[Marker]) -> Option<Chart> {
     ];
     if let Some(path) = &view.prediction {
         plots.extend(path_plots(path, &view.recent));
+        plots.extend(limit_plots(path, &plots));
     }
     plots.extend(Marker::plots(markers, first, last));
     let title = "Recent readings against their forecasts, and the path ahead";
@@ -91,6 +93,17 @@ fn path_plots(path: &Prediction, recent: &[Recent]) -> [Plot; 3] {
             .joined(origin.is_some()),
         Plot::new(Ink::Guide, "", Geometry::Markers(Vec::from_iter(now))),
     ]
+}
+
+/// A limit far from the `others` is left out, since it would flatten them.
+fn limit_plots(path: &Prediction, others: &[Plot]) -> Vec<Plot> {
+    let load = Axis::bare(others.iter().flat_map(Plot::heights));
+    let near = risks(path).filter(|(_, risk)| (-1.5..2.5).contains(&load.share(risk.value)));
+    near.map(|(name, risk)| {
+        let name = format!("{name} {}", significant(risk.value));
+        Plot::new(Ink::Limit, name, Geometry::Rule(risk.value))
+    })
+    .collect()
 }
 
 /// Such as "5% to 95%"; empty if the levels make no band.

@@ -22,6 +22,7 @@ pub enum Ink {
     Compared,
     /// A line to compare with.
     Guide,
+    Limit,
     Drift,
     Promotion,
 }
@@ -36,6 +37,7 @@ impl Ink {
             Self::LastWeek => "last-week",
             Self::Compared => "compared",
             Self::Guide => "guide",
+            Self::Limit => "limit",
             Self::Drift => "drift",
             Self::Promotion => "promotion",
         }

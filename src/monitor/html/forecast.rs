@@ -2,12 +2,12 @@
 
 use maud::{Markup, html};
 
-use super::{card, document, tile};
+use super::{card, chance, document, tile};
 use crate::forecaster::{Point, Prediction};
 use crate::monitor::StreamView;
 use crate::monitor::chart::{Marker, band_name, forecast_chart};
 use crate::monitor::figures::{count, local_time, significant, weekday_time};
-use crate::monitor::view::peak;
+use crate::monitor::view::{peak, risks};
 
 /// How many streams a page draws.
 const DRAWN_STREAMS: usize = 100;
@@ -41,6 +41,13 @@ pub fn path_tiles(view: &StreamView) -> Markup {
     html! {
         @if let Some(peak) = peak {
             (tile("Peak ahead", significant(peak.value), &weekday_time(peak.time, &view.zone)))
+        }
+        @for (name, risk) in view.prediction.iter().flat_map(risks) {
+            @let note = match risk.first {
+                Some(time) => format!("the band reaches it {}", weekday_time(time, &view.zone)),
+                None => "anywhere on the path".to_owned(),
+            };
+            (tile(&format!("Chance to pass the {name} {}", significant(risk.value)), chance(risk.probability), &note))
         }
     }
 }

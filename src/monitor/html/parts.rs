@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::monitor::figures::multiple;
+use crate::monitor::figures::{LIKELY, multiple};
 
 const STYLE: &str = concat!(include_str!("page.css"), include_str!("chart.css"));
 
@@ -46,6 +46,19 @@ pub fn verdict(ratio: Option<f64>) -> Markup {
         @match ratio {
             Some(ratio) => span.good[ratio < 0.995].bad[ratio > 1.005] { (multiple(ratio)) },
             None => "-",
+        }
+    }
+}
+
+/// The probability of passing a limit, in red once that is likely.
+pub fn chance(probability: f64) -> Markup {
+    html! {
+        span.bad[probability >= LIKELY] {
+            @match (100.0 * probability).round() as u8 {
+                0 => "<1%",
+                100.. => ">99%",
+                percent => { (percent) "%" }
+            }
         }
     }
 }

@@ -80,6 +80,7 @@ metrics! {
     READY = Gauge "ready" [] "1 while /readyz succeeds.";
     STREAMS = Gauge "streams" [] "Streams in memory.";
     STREAMS_BEYOND_CAP = Gauge "streams_beyond_cap" [] "Streams without series of their own.";
+    STREAMS_AT_RISK = Gauge "streams_at_risk" [] "Streams that are likely to pass a limit.";
     OBSERVATIONS = Counter "observations_total" ["disposition"]
         "Observations, by what became of them.";
     PREDICTIONS = Counter "predictions_total" [] "Predictions made.";
@@ -89,6 +90,11 @@ metrics! {
     STREAM_FORECAST = Gauge "stream_forecast" ["stream", "lead"] "The forecast of that reading.";
     STREAM_NEXT = Gauge "stream_next_forecast" ["stream"] "The forecast of the next reading.";
     STREAM_PEAK = Gauge "stream_peak_forecast" ["stream"] "The highest forecast on the path.";
+    STREAM_LIMIT = Gauge "stream_limit" ["stream", "side"] "The load that must not be passed.";
+    STREAM_LIMIT_PROBABILITY = Gauge "stream_limit_probability" ["stream", "side"]
+        "The probability that a reading on the path passes the limit.";
+    STREAM_LIMIT_EXCEEDED = Gauge "stream_limit_exceeded" ["stream", "side"]
+        "1 while the latest reading is beyond the limit.";
     STREAM_AGE = Gauge "stream_reading_age_seconds" ["stream"] "Time since a new reading came.";
     STREAM_INTERVAL = Gauge "stream_interval_seconds" ["stream"] "Time between its readings.";
     STREAM_BAND_TARGET = Gauge "stream_band_target_ratio" ["stream"] "The intended coverage.";

@@ -9,18 +9,22 @@ use metrics_exporter_prometheus::formatting::{write_help_line, write_type_line};
 use super::catalog::*;
 use crate::monitor::cell::lock;
 use crate::monitor::daemon::{DaemonStats, Health};
+use crate::monitor::figures::LIKELY;
 use crate::monitor::stats::{DISPOSITIONS, LeadStats, LiveStats, StreamStats};
 
 pub fn render(daemon: &DaemonStats) -> String {
     let mut text = Text { buffer: daemon.recorder.handle().render(), current: "" };
     let mut streams = daemon.streams();
     let in_memory = streams.len();
+    let at_risk = streams.iter().filter(|stream| stream.live.risk() >= Some(LIKELY)).count();
     streams.retain(|stream| stream.leads.get().is_some());
     text.sample(&STREAMS, &[], in_memory as f64);
     text.sample(&STREAMS_BEYOND_CAP, &[], (in_memory - streams.len()) as f64);
+    text.sample(&STREAMS_AT_RISK, &[], at_risk as f64);
     write_process(&mut text, daemon);
     write_fleet(&mut text, daemon);
     write_streams(&mut text, daemon, &streams);
+    write_limits(&mut text, &streams);
     for sum in &SUMS {
         write_leads(&mut text, &sum.stream, &streams, sum.read);
     }
@@ -79,6 +83,23 @@ fn write_streams(text: &mut Text, daemon: &DaemonStats, streams: &[Arc<StreamSta
     write(&STREAM_BAND_TARGET, &LiveStats::band_target);
     write(&STREAM_MODEL, &|live| live.predicted(live.model.get() as f64));
     write(&STREAM_DRIFTS, &|live| Some(live.drifts.get() as f64));
+}
+
+fn write_limits(text: &mut Text, streams: &[Arc<StreamStats>]) {
+    let metrics = [&STREAM_LIMIT, &STREAM_LIMIT_PROBABILITY, &STREAM_LIMIT_EXCEEDED];
+    for (index, metric) in metrics.into_iter().enumerate() {
+        for StreamStats { name, live, .. } in streams.iter().map(Arc::as_ref) {
+            let reading = (live.readings.get() > 0).then(|| live.reading.get());
+            for ((side, sign), limit) in [("upper", 1.0), ("lower", -1.0)].iter().zip(&live.limits)
+            {
+                let Some((limit, probability)) = limit.get() else { continue };
+                let exceeded = reading.map(|reading| f64::from(sign * (reading - limit) > 0.0));
+                if let Some(value) = [Some(limit), Some(probability), exceeded][index] {
+                    text.sample(metric, &[name, side], value);
+                }
+            }
+        }
+    }
 }
 
 fn write_leads(

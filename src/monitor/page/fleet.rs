@@ -8,7 +8,7 @@ use super::{Listing, StreamSummary};
 use crate::monitor::StreamView;
 use crate::monitor::chart::forecast_chart;
 use crate::monitor::figures::{count, elapsed, or_dash, percent, significant, weekday_time};
-use crate::monitor::html::{card, in_query, tile, verdict};
+use crate::monitor::html::{card, chance, in_query, tile, verdict};
 use crate::monitor::stats::RECENT_READINGS;
 
 /// `views` has one for each stream on the page, unless its worker was busy.
@@ -29,7 +29,7 @@ pub fn fleet(listing: &Listing, views: &[Option<StreamView>]) -> Markup {
         } @else {
             p.note { a href={ "streams?search=" (in_query(&listing.search)) } { "This list as JSON" } }
             (tiles(listing))
-            (card("Highest risk first", &note, table(&listing.streams, views)))
+            (card("Highest risk first", &note, table(listing, views)))
             (pages(listing))
         }
     }
@@ -42,6 +42,7 @@ fn tiles(listing: &Listing) -> Markup {
     html! {
         dl.tiles {
             (tile("Streams", count(listing.found as u64), &in_memory))
+            @if let Some(at_risk) = totals.at_risk { (tile("At risk", count(at_risk), "likely to pass a limit")) }
             (tile("Error one step ahead", verdict(totals.median_ratio), median))
             @if totals.median_ratio_ahead.is_some() {
                 (tile("Error further ahead", verdict(totals.median_ratio_ahead), median))
@@ -52,22 +53,26 @@ fn tiles(listing: &Listing) -> Markup {
     }
 }
 
-fn table(streams: &[StreamSummary], views: &[Option<StreamView>]) -> Markup {
+fn table(listing: &Listing, views: &[Option<StreamView>]) -> Markup {
+    let has_limits = listing.totals.at_risk.is_some();
     html! {
         table.ruled #streams {
             thead { tr {
                 th { "Stream" }
                 th.words { "Readings and forecasts" }
                 th.wide-only { "Peak ahead" }
-                th { "One step" }
+                @if has_limits { th { "Chance to pass the limit" } }
+                th.wide-only[has_limits] { "One step" }
                 @for name in ["Further ahead", "Within band", "Drifts", "Last reading"] { th.wide-only { (name) } }
             } }
-            tbody { @for (summary, view) in streams.iter().zip(views) { (row(summary, view.as_ref())) } }
+            tbody {
+                @for (summary, view) in listing.streams.iter().zip(views) { (row(summary, view.as_ref(), has_limits)) }
+            }
         }
     }
 }
 
-fn row(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
+fn row(summary: &StreamSummary, view: Option<&StreamView>, has_limits: bool) -> Markup {
     let name = summary.stream.as_str();
     let chart = view.and_then(|view| forecast_chart(view, &summary.markers()));
     let ahead = view.and_then(|view| summary.ahead_name(view.interval));
@@ -79,7 +84,15 @@ fn row(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
                 (or_dash(summary.peak.map(|peak| peak.value), significant))
                 @if let Some((peak, view)) = summary.peak.zip(view) { small { (weekday_time(peak.time, &view.zone)) } }
             }
-            td.one-step { (verdict(summary.ratio())) }
+            @if has_limits {
+                td.risk {
+                    @match summary.risk() {
+                        Some(limit) => { (chance(limit.probability)) small { "limit " (significant(limit.value)) } }
+                        None => "-",
+                    }
+                }
+            }
+            td.one-step.wide-only[has_limits] { (verdict(summary.ratio())) }
             td.wide-only {
                 (verdict(summary.ahead.map(|ahead| ahead.against_last_value)))
                 @if let Some(ahead) = ahead { small { (ahead) } }

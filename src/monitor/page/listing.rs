@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::StreamSummary;
 use crate::monitor::daemon::DaemonStats;
+use crate::monitor::figures::LIKELY;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
@@ -32,6 +33,8 @@ pub struct Listing {
 
 /// Figures over all the streams that a search found.
 pub(super) struct Totals {
+    /// `None` if none has a limit.
+    pub(super) at_risk: Option<u64>,
     pub(super) worse_than_baseline: Option<u64>,
     pub(super) median_ratio: Option<f64>,
     pub(super) median_ratio_ahead: Option<f64>,
@@ -78,7 +81,10 @@ impl Totals {
             (known(StreamSummary::ratio), known(|each| each.one_step?.coverage));
         let worse = ratios.iter().filter(|&&ratio| ratio > 1.005).count() as u64;
         let mean_coverage = coverages.iter().sum::<f64>() / coverages.len() as f64;
+        let risks = known(|each| Some(each.risk()?.probability));
+        let at_risk = risks.iter().filter(|&&risk| risk >= LIKELY).count() as u64;
         Self {
+            at_risk: (!risks.is_empty()).then_some(at_risk),
             worse_than_baseline: (!ratios.is_empty()).then_some(worse),
             median_ratio: median(&ratios),
             median_ratio_ahead: median(&known(|each| Some(each.ahead?.against_last_value))),

@@ -28,6 +28,8 @@ pub struct StreamSummary {
     model: Option<u64>,
     next: Option<f64>,
     pub(super) peak: Option<PeakForecast>,
+    pub(super) limit: Option<LimitChance>,
+    pub(super) lower_limit: Option<LimitChance>,
     pub(super) one_step: Option<Accuracy>,
     pub(super) ahead: Option<Accuracy>,
     pub(super) drifts: u64,
@@ -37,6 +39,12 @@ pub struct StreamSummary {
 pub(super) struct PeakForecast {
     pub(super) time: Time,
     pub(super) value: f64,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub(super) struct LimitChance {
+    pub(super) value: f64,
+    pub(super) probability: f64,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -64,6 +72,9 @@ impl Accuracy {
 impl StreamSummary {
     pub fn of(stats: Arc<StreamStats>, daemon: &DaemonStats) -> Self {
         let live = &stats.live;
+        let [limit, lower_limit] = (live.limits.each_ref()).map(|limit| {
+            limit.get().map(|(value, probability)| LimitChance { value, probability })
+        });
         Self {
             stream: stats.name.clone(),
             issued: live.issued.get(),
@@ -72,6 +83,8 @@ impl StreamSummary {
             model: live.predicted(live.model.get()),
             next: live.predicted(live.next_forecast.get()),
             peak: live.peak_time.get().map(|time| PeakForecast { time, value: live.peak.get() }),
+            limit,
+            lower_limit,
             one_step: Accuracy::of(&live.one_step, 1, live),
             ahead: Accuracy::of(&live.ahead, live.ahead_lead.get(), live),
             drifts: live.drifts.get(),
@@ -84,10 +97,23 @@ impl StreamSummary {
         self.one_step.map(|accuracy| accuracy.against_last_value)
     }
 
-    /// Puts first the stream that needs a look most.
+    /// The limit that is likelier to be passed.
+    pub(super) fn risk(&self) -> Option<LimitChance> {
+        let limits = self.lower_limit.into_iter().chain(self.limit);
+        limits.max_by(|a, b| a.probability.total_cmp(&b.probability))
+    }
+
+    /// Puts first the stream that is likeliest to pass a limit, then the one whose peak is nearest
+    /// to its limit, and then the one that is forecast worst.
     pub(super) fn by_risk(&self, other: &Self) -> Ordering {
-        let ratio = |summary: &Self| summary.ratio().unwrap_or(-1.0);
-        ratio(other).total_cmp(&ratio(self))
+        let ranks = |summary: &Self| {
+            let probability = summary.risk().map(|limit| limit.probability);
+            let loading = (summary.peak.zip(summary.limit))
+                .map(|(peak, limit)| (peak.value - limit.value) / limit.value.abs());
+            [probability, loading, summary.ratio()].map(|rank| rank.unwrap_or(f64::NEG_INFINITY))
+        };
+        let orders = ranks(other).into_iter().zip(ranks(self)).map(|(a, b)| a.total_cmp(&b));
+        orders.fold(Ordering::Equal, Ordering::then)
     }
 
     /// The lead of `ahead`, such as "24h"; `None` for a path of one step.
