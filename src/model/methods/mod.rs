@@ -1,5 +1,8 @@
 //! The published ways to find a structure, and the `[methods]` table of the settings.
 
+#[cfg(test)]
+mod tests;
+
 use serde::{Deserialize, Serialize};
 
 use super::structure::{Algorithm, Recency, Structure};

@@ -6,6 +6,8 @@ mod feature;
 mod frame;
 pub mod math;
 mod recency;
+mod ridge;
+mod sum;
 mod table;
 mod triangles;
 
@@ -17,6 +19,8 @@ pub use examples::{Examples, Loss};
 pub use feature::{Feature, MAX_REACH, View};
 pub use frame::{Case, Frame, MAX_FEATURES, number, signed};
 pub use recency::Recency;
+pub use ridge::{Ridge, columns, dot};
+pub use sum::{Part, Stages, Sum, describe_line, draw_input};
 pub use table::{DirectStructure, Input, InputKind, Table};
 pub use triangles::Membership;
 

@@ -3,22 +3,21 @@
 //! H. M. Jee, W. S. Chang, S. M. Lee and H. I. Kang, "A Study on Fuzzy Time Series Prediction
 //! Method using the Genetic Algorithm".
 
+mod direct;
 mod rules;
 mod search;
 mod sets;
 mod settings;
 
 use rules::Rules;
-use sets::Sets;
+use sets::{EVENLY_SPACED, PLACES, Sets};
 pub use settings::{MAX_INPUTS, Settings};
 
 use crate::model::structure::{
-    Algorithm, Budget, Examples, Fitted, Loss, MAX_ROWS, Needs, Random, Structure, within,
+    Algorithm, Budget, DirectStructure, Examples, Fitted, Loss, MAX_ROWS, Needs, Random, Structure,
+    Sum, Table, within,
 };
 use crate::record::{Record, RecordError};
-
-/// The part of the changes at each end that the sets' range leaves out, so that faults do not set it.
-const TRIMMED: f64 = 0.005;
 
 impl Algorithm for Settings {
     fn validate(&self) -> Result<(), String> {
@@ -39,7 +38,7 @@ impl Algorithm for Settings {
     fn fit(&self, rows: &Examples, budget: &mut Budget, random: &mut Random) -> Fitted {
         let changes: Vec<_> = rows.cases.iter().map(rules::changes).collect();
         let (targets, costs) = (rows.robust_targets(), error_costs(rows));
-        let range = range(changes.iter().map(|changes| changes[0]).collect());
+        let range = sets::range(changes.iter().map(|changes| changes[0]).collect());
         let learn = |breakpoints| {
             let examples =
                 (0..rows.len()).map(|row| (changes[row], targets[row], rows.weights[row]));
@@ -49,7 +48,8 @@ impl Algorithm for Settings {
             let error = |row: usize| costs[row] * (targets[row] - rules.infer(&changes[row])).abs();
             1.0 / (0..rows.len()).map(|row| f64::from(error(row))).sum::<f64>().max(1e-30)
         };
-        let best = search::place_sets(self, random, |breakpoints| {
+        let decode = |keys: &[f32; PLACES]| search::breakpoints(keys);
+        let best = search::evolve(self, EVENLY_SPACED, decode, random, |breakpoints| {
             budget.spend().then(|| fitness(learn(breakpoints)))
         });
         Fitted::new(learn(best), 0.0, vec![1.0])
@@ -57,6 +57,23 @@ impl Algorithm for Settings {
 
     fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError> {
         Ok(Box::new(Rules::load(record)?))
+    }
+
+    fn fit_direct(
+        &self,
+        table: &Table,
+        incumbent: Option<&Record>,
+        budget: &mut Budget,
+        random: &mut Random,
+    ) -> Option<Box<dyn DirectStructure>> {
+        Some(Box::new(direct::fit(self, table, incumbent, budget, random)))
+    }
+
+    fn load_direct(
+        record: &Record,
+        inputs: usize,
+    ) -> Result<Box<dyn DirectStructure>, RecordError> {
+        Ok(Box::new(Sum::<direct::RuleBase>::load(record, inputs)?))
     }
 }
 
@@ -67,10 +84,4 @@ fn error_costs(rows: &Examples) -> Vec<f32> {
         rows.loss == Loss::Squared && rows.readings.iter().all(|&load| load > 0.01 * highest);
     let cost = |(weight, load): (&f32, &f32)| if is_relative { weight / load } else { *weight };
     rows.weights.iter().zip(&rows.readings).map(cost).collect()
-}
-
-fn range(mut changes: Vec<f32>) -> (f32, f32) {
-    changes.sort_by(f32::total_cmp);
-    let trimmed = (changes.len() as f64 * TRIMMED) as usize;
-    (changes[trimmed], changes[changes.len() - 1 - trimmed])
 }

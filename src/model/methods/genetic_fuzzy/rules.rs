@@ -2,12 +2,11 @@
 
 use std::fmt::Write;
 
-use super::sets::{Breakpoints, Defuzzifier, Inference, PLACES, SETS, Sets};
+use super::sets::{Defuzzifier, Inference, NAMES, SETS, Sets, are_breakpoints};
 use super::{MAX_INPUTS, Settings};
 use crate::model::structure::{Case, Membership, Structure, number, signed};
 use crate::record::{Record, RecordError};
 
-const NAMES: [&str; SETS] = ["lowest", "low", "lower middle", "upper middle", "high", "highest"];
 /// The conclusion for a combination of sets that no example had.
 const NO_RULE: u8 = u8::MAX;
 
@@ -71,9 +70,7 @@ impl Rules {
 
     pub fn load(record: &Record) -> Result<Self, RecordError> {
         let inputs = record.get_if("inputs", |inputs| (1..=MAX_INPUTS).contains(inputs))?;
-        let breakpoints = record.get_if("breakpoints", |places: &Breakpoints| {
-            places.is_sorted_by(|a, b| a < b) && places[0] > 0 && usize::from(places[3]) <= PLACES
-        })?;
+        let breakpoints = record.get_if("breakpoints", are_breakpoints)?;
         let inference = record.get_if("inference", |&at: &usize| at < Inference::ALL.len())?;
         let defuzzifier =
             record.get_if("defuzzifier", |&at: &usize| at < Defuzzifier::ALL.len())?;

@@ -1,4 +1,4 @@
-//! The genetic algorithm that places the sets.
+//! The genetic algorithm that places the sets, and on a table also picks their inputs.
 
 use std::collections::BTreeMap;
 
@@ -6,34 +6,38 @@ use rand::RngExt;
 use rand::distr::weighted::WeightedIndex;
 
 use super::Settings;
-use super::sets::{Breakpoints, EVENLY_SPACED, PLACES};
+use super::sets::{Breakpoints, PLACES};
 use crate::model::structure::Random;
 
-/// Random keys. The places of the four smallest are the breakpoints.
-type Chromosome = [f32; PLACES];
+/// Random keys.
+type Chromosome<const KEYS: usize> = [f32; KEYS];
 
-fn decode(keys: &Chromosome) -> Breakpoints {
+/// The places of the four smallest among the first keys.
+pub fn breakpoints(keys: &[f32]) -> Breakpoints {
     let mut places: [u8; PLACES] = std::array::from_fn(|place| place as u8 + 1);
     places.sort_by(|a, b| keys[usize::from(a - 1)].total_cmp(&keys[usize::from(b - 1)]));
     places[..4].sort_unstable();
     [places[0], places[1], places[2], places[3]]
 }
 
-/// The fittest breakpoints that were seen. `fitness` gives `None` once the budget is spent.
-pub fn place_sets(
+/// The fittest placement that was seen, from `first` on. `fitness` gives `None` once the budget is
+/// spent.
+pub fn evolve<const KEYS: usize, P: Ord + Copy>(
     settings: &Settings,
+    first: P,
+    decode: impl Fn(&Chromosome<KEYS>) -> P,
     random: &mut Random,
-    mut fitness: impl FnMut(Breakpoints) -> Option<f64>,
-) -> Breakpoints {
+    mut fitness: impl FnMut(P) -> Option<f64>,
+) -> P {
     // Most children decode as a parent does, so each placement is evaluated once.
     let mut seen = BTreeMap::new();
-    let mut assess = |breakpoints| {
-        let known = seen.get(&breakpoints).copied().or_else(|| fitness(breakpoints))?;
-        seen.insert(breakpoints, known);
+    let mut assess = |placement| {
+        let known = seen.get(&placement).copied().or_else(|| fitness(placement))?;
+        seen.insert(placement, known);
         Some(known)
     };
-    assess(EVENLY_SPACED);
-    let mut population: Vec<Chromosome> =
+    assess(first);
+    let mut population: Vec<Chromosome<KEYS>> =
         (0..settings.population).map(|_| std::array::from_fn(|_| random.random())).collect();
     for _ in 0..settings.generations {
         let rated = population.iter().map(|keys| Some((assess(decode(keys))?, *keys)));
@@ -41,11 +45,14 @@ pub fn place_sets(
         population = select(rated, random);
         vary(&mut population[1..], settings, random);
     }
-    seen.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(EVENLY_SPACED, |(best, _)| best)
+    seen.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(first, |(best, _)| best)
 }
 
 /// The better half, best first, then as many again by roulette.
-fn select(mut rated: Vec<(f64, Chromosome)>, random: &mut Random) -> Vec<Chromosome> {
+fn select<const KEYS: usize>(
+    mut rated: Vec<(f64, Chromosome<KEYS>)>,
+    random: &mut Random,
+) -> Vec<Chromosome<KEYS>> {
     rated.sort_by(|a, b| b.0.total_cmp(&a.0));
     let wheel = WeightedIndex::new(rated.iter().map(|(fitness, _)| fitness));
     let choose = |place: usize| match &wheel {
@@ -56,14 +63,18 @@ fn select(mut rated: Vec<(f64, Chromosome)>, random: &mut Random) -> Vec<Chromos
 }
 
 /// One-point crossover, then mutation that turns a key into one less itself.
-fn vary(population: &mut [Chromosome], settings: &Settings, random: &mut Random) {
+fn vary<const KEYS: usize>(
+    population: &mut [Chromosome<KEYS>],
+    settings: &Settings,
+    random: &mut Random,
+) {
     for own in 0..population.len() {
         let mate = random.random_range(0..population.len());
         // Each crossover changes two chromosomes.
         if random.random_bool(settings.crossover / 2.0)
             && let Ok([a, b]) = population.get_disjoint_mut([own, mate])
         {
-            let cut = random.random_range(1..PLACES);
+            let cut = random.random_range(1..KEYS);
             a[cut..].swap_with_slice(&mut b[cut..]);
         }
     }
@@ -82,6 +93,6 @@ mod tests {
     fn the_four_smallest_keys_mark_the_breakpoints() {
         let mut keys = [0.5; PLACES];
         (keys[49], keys[0], keys[19], keys[7], keys[30]) = (0.1, 0.2, 0.3, 0.4, 0.45);
-        assert_eq!(decode(&keys), [1, 8, 20, 50]);
+        assert_eq!(breakpoints(&keys), [1, 8, 20, 50]);
     }
 }

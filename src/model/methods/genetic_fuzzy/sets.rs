@@ -10,9 +10,26 @@ pub const PLACES: usize = 50;
 /// The grid has those places and its two ends.
 const POINTS: usize = PLACES + 2;
 
+/// The part of the values at each end that the sets' range leaves out, so that faults do not set it.
+const TRIMMED: f64 = 0.005;
+
+pub const NAMES: [&str; SETS] =
+    ["lowest", "low", "lower middle", "upper middle", "high", "highest"];
+
 /// The rising places, from 1 to [`PLACES`], of the four inner peaks.
 pub type Breakpoints = [u8; SETS - 2];
 pub const EVENLY_SPACED: Breakpoints = [10, 20, 31, 41];
+
+pub fn are_breakpoints(places: &Breakpoints) -> bool {
+    places.is_sorted_by(|a, b| a < b) && places[0] > 0 && usize::from(places[3]) <= PLACES
+}
+
+/// The range that the sets span, for at least one value.
+pub fn range(mut values: Vec<f32>) -> (f32, f32) {
+    values.sort_unstable_by(f32::total_cmp);
+    let trimmed = (values.len() as f64 * TRIMMED) as usize;
+    (values[trimmed], values[values.len() - 1 - trimmed])
+}
 
 /// How degrees of truth combine, within a rule and with its conclusion.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;
 
 use super::tree::{MIN_NODES, Shape, Tree};
-use super::workbench::{Line, Workbench};
+use super::workbench::Workbench;
 use super::{Search, Settings};
 use crate::model::structure::{Budget, Random};
 
@@ -18,8 +18,11 @@ struct Scored {
 
 pub struct Evolution<'a, 'b> {
     pub settings: &'a Settings,
-    pub shape: Shape,
+    pub shape: Shape<'a>,
     pub bench: &'a mut Workbench,
+    /// The logarithm of the likelihood of a tree's outputs or, for the genetic search, their mean
+    /// squared error, negated.
+    pub judge: &'a dyn Fn(&[f32]) -> f64,
     pub budget: &'a mut Budget<'b>,
     pub random: &'a mut Random,
 }
@@ -88,8 +91,7 @@ impl Evolution<'_, '_> {
             }
             let before = tree.nodes[node].weight;
             tree.nodes[node].weight += self.random.sample::<f32, _>(StandardNormal);
-            let line = self.bench.step(tree, node);
-            let proposed = self.score(tree, line);
+            let proposed = (self.judge)(self.bench.step(tree, node)) + self.simplicity(tree);
             if self.accepts(*score, proposed) {
                 *score = proposed;
             } else {
@@ -107,23 +109,15 @@ impl Evolution<'_, '_> {
     }
 
     fn assess(&mut self, tree: Tree) -> Option<Scored> {
-        let line = self.budget.spend().then(|| self.bench.evaluate(&tree))?;
-        Some(Scored { score: self.score(&tree, line), tree })
+        let fit = self.budget.spend().then(|| (self.judge)(self.bench.evaluate(&tree)))?;
+        Some(Scored { score: fit + self.simplicity(&tree), tree })
     }
 
-    fn score(&self, tree: &Tree, line: Line) -> f64 {
-        let Settings { search, noise, mean_size, size_penalty, .. } = *self.settings;
-        let (rows, range) = (f64::from(self.bench.rows), f64::from(self.bench.range));
-        let error = f64::from(line.squared_error) / (range * range);
-        if search == Search::Genetic {
-            return -(error / rows + size_penalty * tree.nodes.len() as f64);
+    fn simplicity(&self, tree: &Tree) -> f64 {
+        match self.settings.search {
+            Search::Bayesian => log_prior(tree, self.settings.mean_size),
+            Search::Genetic => -self.settings.size_penalty * tree.nodes.len() as f64,
         }
-        let likelihood = if noise > 0.0 {
-            -error / (2.0 * noise * noise)
-        } else {
-            -0.5 * rows * libm::log(error)
-        };
-        likelihood + log_prior(tree, mean_size)
     }
 }
 
@@ -145,7 +139,7 @@ mod tests {
         let stored = [(0, 5, 9.0), (2, 1, 1.0), (2, 1, -2.0), (2, 1, 0.0), (2, 1, 0.0)];
         let size = 3.0_f64.powi(2) * (-3.0_f64).exp() / 2.0;
         let weights = (-2.5_f64).exp() / std::f64::consts::TAU.powi(2);
-        let prior = log_prior(&Tree::decode(&stored).unwrap(), 3.0).exp();
+        let prior = log_prior(&Tree::decode(&stored, 1).unwrap(), 3.0).exp();
         assert!((prior / (size * weights) - 1.0).abs() < 1e-9);
     }
 }

@@ -2,20 +2,24 @@
 //!
 //! D.-Y. Cho and B.-T. Zhang, "Time Series Prediction by Using Bayesian Evolutionary Algorithms".
 
+mod direct;
 mod evolve;
+mod line;
 mod model;
 mod settings;
 mod tree;
 mod workbench;
 
 use evolve::Evolution;
+use line::{Line, Targets, fit_line};
 use model::NeuralTree;
 pub use settings::{Search, Settings};
 use tree::Shape;
-use workbench::{Line, Workbench};
+use workbench::Workbench;
 
 use crate::model::structure::{
-    Algorithm, Budget, Examples, Fitted, MAX_LAGS, MAX_ROWS, Needs, Random, Structure, within,
+    Algorithm, Budget, DirectStructure, Examples, Fitted, MAX_LAGS, MAX_ROWS, Needs, Random,
+    Structure, Sum, Table, within,
 };
 use crate::record::{Record, RecordError};
 
@@ -38,14 +42,48 @@ impl Algorithm for Settings {
     }
 
     fn fit(&self, rows: &Examples, budget: &mut Budget, random: &mut Random) -> Fitted {
-        let shape = Shape { inputs: rows.feature_count, branches: self.branches };
-        let mut bench = Workbench::new(rows);
-        let tree = Evolution { settings: self, shape, bench: &mut bench, budget, random }.run();
-        let Line { offset, slope, .. } = bench.evaluate(&tree);
+        let inputs: Vec<_> = (0..rows.feature_count as u8).collect();
+        let shape = Shape { inputs: &inputs, branches: self.branches };
+        let column = |input| rows.column(input).into_iter().map(model::read).collect();
+        let mut bench = Workbench::new((0..rows.feature_count).map(column).collect());
+        let targets = Targets::new(rows);
+        let judge = &|outputs: &[f32]| judge(self, &targets, outputs);
+        let tree =
+            Evolution { settings: self, shape, bench: &mut bench, judge, budget, random }.run();
+        let Line { offset, slope, .. } = fit_line(&targets, bench.evaluate(&tree));
         Fitted::new(NeuralTree { tree, offset, slope }, 0.0, vec![1.0])
     }
 
     fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError> {
         Ok(Box::new(NeuralTree::load(record)?))
+    }
+
+    fn fit_direct(
+        &self,
+        table: &Table,
+        incumbent: Option<&Record>,
+        budget: &mut Budget,
+        random: &mut Random,
+    ) -> Option<Box<dyn DirectStructure>> {
+        Some(Box::new(direct::fit(self, table, incumbent, budget, random)))
+    }
+
+    fn load_direct(
+        record: &Record,
+        inputs: usize,
+    ) -> Result<Box<dyn DirectStructure>, RecordError> {
+        Ok(Box::new(Sum::<direct::Summand>::load(record, inputs)?))
+    }
+}
+
+fn judge(settings: &Settings, targets: &Targets, outputs: &[f32]) -> f64 {
+    let (rows, range) = (f64::from(targets.rows), f64::from(targets.range));
+    let error = f64::from(fit_line(targets, outputs).squared_error) / (range * range);
+    match settings.search {
+        Search::Genetic => -error / rows,
+        Search::Bayesian if settings.noise > 0.0 => {
+            -error / (2.0 * settings.noise * settings.noise)
+        }
+        Search::Bayesian => -0.5 * rows * libm::log(error),
     }
 }

@@ -1,9 +1,7 @@
 //! The tree that a search ends with.
 
-use std::fmt::Write;
-
-use super::tree::{Kind, Tree};
-use crate::model::structure::{Case, Structure, number, signed};
+use super::tree::Tree;
+use crate::model::structure::{Case, MAX_FEATURES, Structure, number, signed};
 use crate::record::{Record, RecordError};
 
 /// Inputs are scaled by this, so that weights of unit size do not saturate a unit.
@@ -24,7 +22,7 @@ pub struct NeuralTree {
 
 impl NeuralTree {
     pub fn load(record: &Record) -> Result<Self, RecordError> {
-        let tree = Tree::decode(&record.get::<Vec<_>>("nodes")?);
+        let tree = Tree::decode(&record.get::<Vec<_>>("nodes")?, MAX_FEATURES);
         let (offset, slope) = record.get("line")?;
         Ok(Self { tree: tree.ok_or(RecordError::Invalid("nodes"))?, offset, slope })
     }
@@ -43,20 +41,8 @@ impl Structure for NeuralTree {
 
     fn describe(&self, coefficients: &[f64]) -> String {
         let scaled = |value: f32| signed(coefficients[0] * f64::from(value));
-        let mut text = format!("  {} {} * ", scaled(self.offset), scaled(self.slope));
-        for (place, node) in self.tree.nodes.iter().enumerate() {
-            let (weight, name) = match node.kind {
-                Kind::Sigma => (node.weight, "sigmoid of the sum of".to_owned()),
-                Kind::Pi => (node.weight, "sigmoid of the product of".to_owned()),
-                Kind::Input(input) => (INPUT_SCALE * node.weight, format!("x{}", input + 1)),
-            };
-            if place > 0 {
-                let indent = "  ".repeat(self.tree.ancestors(place).count() + 1);
-                let _ = write!(text, "{indent}{} * ", number(weight.into()));
-            }
-            let _ = writeln!(text, "{name}");
-        }
-        text
+        let input = |input, weight| format!("{} * x{}", number(read(weight).into()), input + 1);
+        format!("  {} {} * {}", scaled(self.offset), scaled(self.slope), self.tree.describe(input))
     }
 
     fn save(&self) -> Record {

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use crate::model::structure::math::sigmoid;
-use crate::model::structure::{MAX_FEATURES, Random};
+use crate::model::structure::{Random, number};
 
 /// The fewest nodes in a tree: a unit and two inputs.
 pub const MIN_NODES: usize = 3;
@@ -43,14 +43,15 @@ pub struct Node {
 
 /// What random trees are made of.
 #[derive(Debug, Clone, Copy)]
-pub struct Shape {
-    pub inputs: usize,
+pub struct Shape<'a> {
+    /// An input that is listed more often is drawn more often.
+    pub inputs: &'a [u8],
     pub branches: usize,
 }
 
-impl Shape {
+impl Shape<'_> {
     fn input(self, random: &mut Random) -> Kind {
-        Kind::Input(random.random_range(0..self.inputs) as u8)
+        Kind::Input(self.inputs[random.random_range(0..self.inputs.len())])
     }
 }
 
@@ -124,13 +125,39 @@ impl Tree {
         }
     }
 
+    pub fn inputs(&self) -> impl Iterator<Item = u8> {
+        self.nodes.iter().filter_map(|node| match node.kind {
+            Kind::Input(input) => Some(input),
+            Kind::Sigma | Kind::Pi => None,
+        })
+    }
+
+    /// An input past the last is a constant 1.
     pub fn output(&self, node: usize, inputs: &[f32]) -> f32 {
         let kind = self.nodes[node].kind;
         if let Kind::Input(input) = kind {
-            return inputs[usize::from(input)];
+            return inputs.get(usize::from(input)).copied().unwrap_or(1.0);
         }
         let weighted = |child: usize| self.nodes[child].weight * self.output(child, inputs);
         sigmoid(self.children(node).map(weighted).fold(kind.neutral(), |a, b| kind.combine(a, b)))
+    }
+
+    /// A line for each node, indented by its depth. `input` writes an input with its weight.
+    pub fn describe(&self, input: impl Fn(u8, f32) -> String) -> String {
+        let line = |(place, node): (usize, &Node)| {
+            let unit = |net| match place {
+                0 => format!("sigmoid of the {net} of"),
+                _ => format!("{} * sigmoid of the {net} of", number(node.weight.into())),
+            };
+            let text = match node.kind {
+                Kind::Sigma => unit("sum"),
+                Kind::Pi => unit("product"),
+                Kind::Input(own) => input(own, node.weight),
+            };
+            let depth = self.ancestors(place).count();
+            format!("{}{text}\n", "  ".repeat(depth + depth.min(1)))
+        };
+        self.nodes.iter().enumerate().map(line).collect()
     }
 
     pub fn encode(&self) -> Vec<(u8, u8, f32)> {
@@ -142,7 +169,7 @@ impl Tree {
         self.nodes.iter().map(|node| (code(node.kind), node.size, node.weight)).collect()
     }
 
-    pub fn decode(stored: &[(u8, u8, f32)]) -> Option<Self> {
+    pub fn decode(stored: &[(u8, u8, f32)], inputs: usize) -> Option<Self> {
         let decode = |(place, &(code, size, weight)): (usize, &(u8, u8, f32))| {
             let kind = match code {
                 0 => Kind::Sigma,
@@ -150,7 +177,7 @@ impl Tree {
                 _ => Kind::Input(code - 2),
             };
             let fits = (1..=stored.len() - place).contains(&size.into());
-            (fits && usize::from(code) < MAX_FEATURES + 2).then_some(Node { kind, size, weight })
+            (fits && usize::from(code) < inputs + 2).then_some(Node { kind, size, weight })
         };
         let tree = Self { nodes: stored.iter().enumerate().map(decode).collect::<Option<_>>()? };
         let is_nested = |node| tree.children(node).all(|child| tree.end(child) <= tree.end(node));
@@ -170,19 +197,22 @@ mod tests {
         let stored = [(0, 5, 1.0), (2, 1, 0.5), (1, 3, -2.0), (2, 1, 3.0), (3, 1, 0.25)];
         let logistic = |net: f32| 1.0 / (1.0 + (-net).exp());
         let expected = logistic(0.5 * 2.0 - 2.0 * logistic(3.0 * 2.0 * -0.25));
-        assert!((Tree::decode(&stored).unwrap().output(0, &[2.0, -1.0]) - expected).abs() < 1e-5);
+        assert!(
+            (Tree::decode(&stored, 2).unwrap().output(0, &[2.0, -1.0]) - expected).abs() < 1e-5
+        );
     }
 
     #[test]
     fn crossover_and_mutation_leave_whole_trees() {
-        let (shape, mut random) = (Shape { inputs: 3, branches: 3 }, Random::seed_from_u64(1));
+        let (shape, mut random) =
+            (Shape { inputs: &[0, 1, 2], branches: 3 }, Random::seed_from_u64(1));
         let mut tree = Tree::random(30, shape, &mut random);
         for _ in 0..500 {
             let donor = Tree::random(20, shape, &mut random);
             tree = tree.cross(&donor, &mut random).unwrap_or(donor);
             tree.mutate(shape, &mut random);
             assert_eq!(tree.end(0), tree.nodes.len());
-            assert_eq!(Tree::decode(&tree.encode()).as_ref(), Some(&tree));
+            assert_eq!(Tree::decode(&tree.encode(), 3).as_ref(), Some(&tree));
         }
     }
 }

@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::Settings;
 use super::formula::{Formula, Node};
+use super::islands::Breed;
 use super::operator::{Binary, Unary};
 use super::terminal::Terminal;
 use crate::model::structure::Random;
@@ -17,9 +18,11 @@ pub struct Breeder<'a> {
     pub features: usize,
 }
 
-impl Breeder<'_> {
+impl Breed for Breeder<'_> {
+    type Formula = Formula;
+
     /// Ramped half-and-half: any depth up to the limit, and a full tree one time in two.
-    pub fn random(&self, random: &mut Random) -> Formula {
+    fn random(&self, random: &mut Random) -> Formula {
         loop {
             let (depth, is_full) = (random.random_range(1..=self.settings.depth), random.random());
             let mut nodes = Vec::new();
@@ -32,24 +35,19 @@ impl Breeder<'_> {
         }
     }
 
-    /// The mother with a subtree of the father. `None` if that is too large.
-    pub fn cross(
-        &self,
-        mother: &Formula,
-        father: &Formula,
-        random: &mut Random,
-    ) -> Option<Formula> {
+    fn cross(&self, mother: &Formula, father: &Formula, random: &mut Random) -> Option<Formula> {
         let scion = &father.nodes()[father.subtree(any_node(father, random))];
         mother.graft(any_node(mother, random), scion, self.settings.nodes)
     }
 
-    /// The parent with a new subtree. `None` if that is too large.
-    pub fn mutate(&self, parent: &Formula, random: &mut Random) -> Option<Formula> {
+    fn mutate(&self, parent: &Formula, random: &mut Random) -> Option<Formula> {
         let mut scion = Vec::new();
         self.grow(MUTATION_DEPTH, false, &mut scion, random);
         parent.graft(any_node(parent, random), &scion, self.settings.nodes)
     }
+}
 
+impl Breeder<'_> {
     fn grow(&self, depth: u32, is_full: bool, nodes: &mut Vec<Node>, random: &mut Random) {
         if depth <= 1 || (!is_full && random.random_bool(0.3)) {
             return nodes.push(self.leaf(random));

@@ -2,41 +2,59 @@
 
 use rand::RngExt;
 
-use super::breed::Breeder;
-use super::formula::Formula;
+use super::settings::Settings;
 use crate::model::structure::Random;
 
 /// Formulas that compete to be a parent.
 const TOURNAMENT: usize = 3;
 
+/// Makes formulas of one kind.
+pub trait Breed {
+    type Formula: Clone;
+
+    fn random(&self, random: &mut Random) -> Self::Formula;
+
+    /// The mother with a piece of the father. `None` if that is too large.
+    fn cross(
+        &self,
+        mother: &Self::Formula,
+        father: &Self::Formula,
+        random: &mut Random,
+    ) -> Option<Self::Formula>;
+
+    /// The parent with a new piece. `None` if that is too large.
+    fn mutate(&self, parent: &Self::Formula, random: &mut Random) -> Option<Self::Formula>;
+}
+
 #[derive(Clone)]
-struct Individual {
-    formula: Formula,
+struct Individual<F> {
+    formula: F,
     error: f32,
 }
 
-type Population = Vec<Individual>;
+type Population<F> = Vec<Individual<F>>;
 
 /// Returns the best formula of each population. `judge` gives `None` once the budget is spent.
-pub fn evolve(
-    breeder: &Breeder,
+pub fn evolve<B: Breed>(
+    settings: &Settings,
+    breeder: &B,
     random: &mut Random,
-    mut judge: impl FnMut(&Formula) -> Option<f32>,
-) -> Vec<Formula> {
-    let mut islands = vec![Population::new(); breeder.settings.populations];
+    mut judge: impl FnMut(&B::Formula) -> Option<f32>,
+) -> Vec<B::Formula> {
+    let mut islands = vec![Population::new(); settings.populations];
     let mut assess = |formula| Some(Individual { error: judge(&formula)?, formula });
     // A stage that is cut short still gives what it has found.
-    let _ = run(&mut islands, breeder, random, &mut assess);
+    let _ = run(&mut islands, settings, breeder, random, &mut assess);
     islands.iter().filter_map(|island| Some(best(island)?.formula.clone())).collect()
 }
 
-fn run(
-    islands: &mut [Population],
-    breeder: &Breeder,
+fn run<B: Breed>(
+    islands: &mut [Population<B::Formula>],
+    settings: &Settings,
+    breeder: &B,
     random: &mut Random,
-    assess: &mut impl FnMut(Formula) -> Option<Individual>,
+    assess: &mut impl FnMut(B::Formula) -> Option<Individual<B::Formula>>,
 ) -> Option<()> {
-    let settings = breeder.settings;
     for _ in 0..settings.population {
         for island in islands.iter_mut() {
             island.push(assess(breeder.random(random))?);
@@ -64,7 +82,7 @@ fn run(
 }
 
 /// Sends good formulas round a ring. The first place of each population is its best, and is kept.
-fn migrate(islands: &mut [Population], rate: f64, random: &mut Random) {
+fn migrate<F: Clone>(islands: &mut [Population<F>], rate: f64, random: &mut Random) {
     for from in 0..islands.len() {
         for place in 1..islands[from].len() {
             if random.random_bool(rate) {
@@ -74,12 +92,12 @@ fn migrate(islands: &mut [Population], rate: f64, random: &mut Random) {
     }
 }
 
-fn select<'a>(island: &'a [Individual], random: &mut Random) -> &'a Individual {
+fn select<'a, F>(island: &'a [Individual<F>], random: &mut Random) -> &'a Individual<F> {
     let mut draw = || &island[random.random_range(0..island.len())];
     let first = draw();
     (1..TOURNAMENT).map(|_| draw()).fold(first, |a, b| if b.error < a.error { b } else { a })
 }
 
-fn best(island: &[Individual]) -> Option<&Individual> {
+fn best<F>(island: &[Individual<F>]) -> Option<&Individual<F>> {
     island.iter().min_by(|a, b| a.error.total_cmp(&b.error))
 }

@@ -5,6 +5,7 @@
 
 mod basis;
 mod breed;
+mod direct;
 mod evaluator;
 mod formula;
 mod islands;
@@ -26,7 +27,9 @@ use super_population::{Member, SuperPopulation};
 pub use terminal::Terminal;
 use terminal::{PER_FEATURE, Range};
 
-use crate::model::structure::{Algorithm, Budget, Examples, Fitted, Needs, Random, Structure};
+use crate::model::structure::{
+    Algorithm, Budget, DirectStructure, Examples, Fitted, Needs, Random, Structure, Sum, Table,
+};
 use crate::record::{Record, RecordError};
 
 /// What each node adds to a formula's error, as a part of one row's.
@@ -77,7 +80,7 @@ impl Algorithm for Settings {
                 return Fitted::untuned(Formulas::new(ranges, best.1));
             }
             let mut outputs = vec![0.0; fitted_rows];
-            offers = islands::evolve(&breeder, random, |formula| {
+            offers = islands::evolve(self, &breeder, random, |formula| {
                 budget.spend().then(|| error_with(formula, &kept.fit, &mut evaluator, &mut outputs))
             });
         }
@@ -85,6 +88,23 @@ impl Algorithm for Settings {
 
     fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError> {
         Ok(Box::new(Formulas::load(record)?))
+    }
+
+    fn fit_direct(
+        &self,
+        table: &Table,
+        incumbent: Option<&Record>,
+        budget: &mut Budget,
+        random: &mut Random,
+    ) -> Option<Box<dyn DirectStructure>> {
+        Some(Box::new(direct::fit(self, table, incumbent, budget, random)))
+    }
+
+    fn load_direct(
+        record: &Record,
+        inputs: usize,
+    ) -> Result<Box<dyn DirectStructure>, RecordError> {
+        Ok(Box::new(Sum::<direct::Product>::load(record, inputs)?))
     }
 }
 

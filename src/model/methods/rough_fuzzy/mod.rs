@@ -5,8 +5,10 @@
 
 mod compensation;
 mod consequent;
+mod direct;
 mod interval_fit;
 mod intervals;
+mod local_lines;
 mod model;
 mod predictor;
 mod selection;
@@ -22,7 +24,7 @@ use selection::{Regions, Selection};
 pub use settings::Settings;
 
 use crate::model::structure::{
-    Algorithm, Budget, Examples, Fitted, Loss, Needs, Random, Structure,
+    Algorithm, Budget, DirectStructure, Examples, Fitted, Loss, Needs, Random, Structure, Table,
 };
 use crate::record::{Record, RecordError};
 
@@ -48,7 +50,11 @@ impl Algorithm for Settings {
         let fits = best_fits(rows, self, budget);
         let precedents: Vec<_> = fits.iter().map(|own| own.precedents(self.patterns)).collect();
         let table = decision_table(&fits);
-        let unseen_terms = unseen_terms(rows, &fits, &precedents, &table, self.threshold);
+        let (coefficients, unseen_terms) = if self.blend {
+            ([1.0, 0.0, 0.0], unseen_terms(rows, &fits, &precedents, &table, self.threshold))
+        } else {
+            ([1.0; 3], vec![None; rows.len()])
+        };
 
         let selection = Selection::learn(table.into_iter().flatten(), self.threshold);
         let shares = shares(&fits);
@@ -63,12 +69,29 @@ impl Algorithm for Settings {
         let ensemble = Ensemble { members, selection, clip: rows.clip() };
         Fitted {
             unseen_terms: Some(unseen_terms),
-            ..Fitted::new(ensemble, 0.0, vec![1.0, 0.0, 0.0])
+            ..Fitted::new(ensemble, 0.0, coefficients.to_vec())
         }
     }
 
     fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError> {
         Ok(Box::new(Ensemble::load(record)?))
+    }
+
+    fn fit_direct(
+        &self,
+        table: &Table,
+        incumbent: Option<&Record>,
+        budget: &mut Budget,
+        random: &mut Random,
+    ) -> Option<Box<dyn DirectStructure>> {
+        Some(Box::new(direct::fit(self, table, incumbent, budget, random)))
+    }
+
+    fn load_direct(
+        record: &Record,
+        inputs: usize,
+    ) -> Result<Box<dyn DirectStructure>, RecordError> {
+        Ok(Box::new(direct::Models::load(record, inputs)?))
     }
 }
 

@@ -35,12 +35,9 @@ impl Ensemble {
             Ok(Member { predictor: Predictor::load(own)?, precedents, share: own.get("share")? })
         };
         let stored: Vec<Record> = record.get_if("models", |all: &Vec<_>| !all.is_empty())?;
-        let rules = record.get_if("selection", |rules: &Vec<(_, u8)>| {
-            rules.iter().all(|&(_, model)| usize::from(model) < stored.len())
-        })?;
         Ok(Self {
             members: stored.iter().map(load).collect::<Result<_, RecordError>>()?,
-            selection: Selection(rules),
+            selection: Selection::load(record, stored.len())?,
             clip: record.get_if("clip", |&clip| clip > 0.0)?,
         })
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::sets::INPUTS;
+use crate::record::{Record, RecordError};
 
 /// The region of each input.
 pub type Regions = [u8; INPUTS];
@@ -31,6 +32,12 @@ impl Selection {
         let mut rules: Vec<_> = supports.keys().copied().collect();
         rules.sort_by_key(|rule| std::cmp::Reverse(supports[rule]));
         Self(rules)
+    }
+
+    /// Loads a record's `selection` among so many models.
+    pub fn load(record: &Record, models: usize) -> Result<Self, RecordError> {
+        let is_known = |&(_, model): &(Regions, u8)| usize::from(model) < models;
+        record.get_if("selection", |rules: &Vec<_>| rules.iter().all(is_known)).map(Self)
     }
 
     /// The model of the first rule that matches, or else model 0.

@@ -47,9 +47,13 @@ impl Sets {
         })
     }
 
-    /// In which of the six regions that the peaks mark off each input lies.
+    /// In which of the six regions that the peaks mark off a value lies.
+    pub fn region(&self, value: f32) -> u8 {
+        self.0.iter().filter(|&&peak| peak <= value).count() as u8
+    }
+
     pub fn regions(&self, pattern: &Pattern) -> [u8; INPUTS] {
-        pattern.map(|value| self.0.iter().filter(|&&peak| peak <= value).count() as u8)
+        pattern.map(|value| self.region(value))
     }
 }
 

@@ -27,6 +27,9 @@ pub struct Settings {
     pub threshold: f32,
     /// The latest training patterns that each model keeps to correct its errors.
     pub patterns: usize,
+    /// Whether least squares weighs selection and correction against a blend of the models.
+    /// Otherwise both count in full, as in the paper.
+    pub blend: bool,
 }
 
 impl Default for Settings {
@@ -41,6 +44,7 @@ impl Default for Settings {
             rules: 100,
             threshold: 0.6,
             patterns: 100,
+            blend: true,
         }
     }
 }
