@@ -1,10 +1,10 @@
 //! The bands of a stream's leads. Published forecasts are scored when their reading comes, and
 //! their errors set the quantiles of the next ones.
 
-use super::{Prediction, Profile, Score};
+use super::{Aim, Prediction, Profile, Score};
 use crate::model::{Band, Pending, anchor_leads};
 use crate::prefetch::Prefetch;
-use crate::record::{Record, RecordError};
+use crate::record::{Migration, Record, RecordError};
 use crate::series::{HOUR, Timeline};
 
 /// Under the full profile, every lead up to this has a band of its own.
@@ -16,26 +16,34 @@ struct Lead {
     lead: usize,
     is_reported: bool,
     band: Band,
-    /// For each open forecast: the reading that it was issued at, its value, and its quantiles.
+    /// For each open forecast: the reading that it was issued at, its value, its quantiles and,
+    /// where that value is a mean, its median.
     pending: Pending<f64>,
 }
 
 /// A reading, as the bands need it.
 #[derive(Debug, Clone, Copy)]
-pub struct Arrival {
+pub struct Actual {
     pub slot: i64,
     pub hour: usize,
     pub reading: f64,
     /// The size in readings of the bands' unit; `None` if they must not learn from this reading.
     pub unit: Option<f64>,
+    /// The readings that the stream's history can justify.
+    pub bounds: (f64, f64),
 }
 
 #[derive(Debug, Clone)]
 pub struct Bands {
     leads: Box<[Lead]>,
+    aim: Aim,
+    /// The most steps by which a slot has been settled after its first reading.
+    delay: usize,
 }
 
 impl Bands {
+    pub const MIGRATIONS: &[Migration] = &[add_lean_and_delay];
+
     pub fn new(timeline: &Timeline, horizon: usize, levels: &[f64], profile: Profile) -> Self {
         let mut leads = anchor_leads(timeline, horizon);
         if profile == Profile::Full {
@@ -49,29 +57,59 @@ impl Bands {
             band: Band::new(levels),
             pending: Pending::new(lead, 2 + levels.len()),
         };
-        Self { leads: leads.into_iter().map(followed).collect() }
+        Self { leads: leads.into_iter().map(followed).collect(), aim: Aim::Median, delay: 0 }
+    }
+
+    pub fn aim_at(&mut self, aim: Aim) {
+        if aim != std::mem::replace(&mut self.aim, aim) {
+            self.reopen();
+        }
+    }
+
+    /// Keeps forecasts open for so many more steps.
+    pub fn allow_delay(&mut self, delay: usize) {
+        if delay > self.delay {
+            self.delay = delay;
+            self.reopen();
+        }
+    }
+
+    /// Gives the open forecasts the room that they now need. Those so far go unscored.
+    fn reopen(&mut self) {
+        for Lead { lead, band, pending, .. } in &mut self.leads {
+            let width = 2 + band.offsets().len() + usize::from(self.aim == Aim::Mean);
+            *pending = Pending::new(*lead + self.delay, width);
+        }
+    }
+
+    /// The typical error one step ahead, at noon.
+    pub fn typical_error(&self) -> f64 {
+        self.leads[0].band.spread(12)
     }
 
     /// Scores the forecasts of a reading. Returns the one made a step before it.
     pub fn settle(
         &mut self,
-        Arrival { slot, hour, reading, unit }: Arrival,
+        Actual { slot, hour, reading, unit, bounds }: Actual,
         levels: &[f64],
         pace: usize,
         scores: &mut Vec<Score>,
     ) -> Option<f64> {
         let mut one_step = None;
         for Lead { lead, is_reported, band, pending } in &mut self.leads {
-            let Some(&[last_value, forecast, ref quantiles @ ..]) = pending.get(slot) else {
+            let Some(&[last_value, forecast, ref rest @ ..]) = pending.get(slot) else {
                 continue;
             };
+            let (quantiles, median) =
+                (&rest[..levels.len()], *rest.get(levels.len()).unwrap_or(&forecast));
             if let Some(unit) = unit {
                 let is_above = |(&level, &quantile): (&f64, &f64)| {
                     // A reading on the band's edge is inside it.
                     (level, reading > quantile || (reading == quantile && level < 0.5))
                 };
                 let sides = levels.iter().zip(quantiles).map(is_above);
-                band.learn((reading - forecast) / unit, sides, hour, *lead, pace);
+                band.learn((reading - median) / unit, sides, hour, *lead, pace);
+                band.learn_mean((reading.min(bounds.1).max(bounds.0) - median) / unit, hour, pace);
             }
             if *is_reported {
                 let covered = match quantiles {
@@ -85,8 +123,8 @@ impl Bands {
         one_step
     }
 
-    /// Gives a prediction that has its values its quantiles, within `bounds`. While a lead has
-    /// seen few errors, `early` gives the trust to put in another spread, and that spread.
+    /// Gives a prediction that has its medians its quantiles and any means, within `bounds`. While
+    /// a lead has seen few errors, `early` gives the trust to put in another spread, and that spread.
     pub fn add_quantiles(
         &self,
         prediction: &mut Prediction,
@@ -95,7 +133,8 @@ impl Bands {
         unit: f64,
         (low, high): (f64, f64),
     ) {
-        let Prediction { values, quantiles, spreads, .. } = prediction;
+        let Prediction { values, quantiles, spreads, medians, .. } = prediction;
+        medians.clear();
         quantiles.clear();
         spreads.clear();
         let (mut before, mut first_lead) = (&self.leads[0], 1);
@@ -118,6 +157,12 @@ impl Bands {
                     },
                 ));
                 quantiles[start..].sort_unstable_by(f64::total_cmp);
+                if self.aim == Aim::Mean {
+                    let (value, lean) =
+                        (&mut values[lead - 1], from * before.band.lean() + to * after.band.lean());
+                    medians.push(*value);
+                    *value = (*value + lean).min(high).max(low);
+                }
             }
             (before, first_lead) = (after, after.lead + 1);
         }
@@ -127,7 +172,9 @@ impl Bands {
     pub fn open(&mut self, slot: i64, reading: f64, prediction: &Prediction) {
         let width = prediction.levels.len();
         for Lead { lead, pending, .. } in &mut self.leads {
-            let (head, quantiles) = pending.insert(slot + *lead as i64).split_at_mut(2);
+            let (head, rest) = pending.insert(slot + *lead as i64).split_at_mut(2);
+            let (quantiles, median) = rest.split_at_mut(width);
+            median.iter_mut().for_each(|median| *median = prediction.medians[*lead - 1]);
             head.copy_from_slice(&[reading, prediction.values[*lead - 1]]);
             quantiles.copy_from_slice(&prediction.quantiles[(*lead - 1) * width..][..width]);
         }
@@ -141,17 +188,31 @@ impl Bands {
     }
 
     pub fn save(&self) -> Record {
-        Record::new().with_each("checkpoints", &self.leads, |each| {
+        let layout = (self.aim == Aim::Mean, self.delay as u8);
+        Record::new().with("layout", &layout).with_each("checkpoints", &self.leads, |each| {
             Record::new().with("band", &each.band.save()).with("pending", &each.pending.save())
         })
     }
 
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
+        let (has_means, delay): (bool, u8) = record.get("layout")?;
+        (self.aim, self.delay) = (if has_means { Aim::Mean } else { Aim::Median }, delay.into());
+        self.reopen();
         record.load_each("checkpoints", &mut self.leads, |each, record| {
             each.band.load(&record.get("band")?)?;
             each.pending.load(&record.get("pending")?)
         })
     }
+}
+
+fn add_lean_and_delay(bands: Record) -> Result<Record, RecordError> {
+    let with_lean = |lead: Record| {
+        let band = lead.get::<Record>("band")?.with("lean", &(0.0_f64, 0.0_f64));
+        Ok(lead.with("band", &band))
+    };
+    let leads = bands.get::<Vec<Record>>("checkpoints")?.into_iter().map(with_lean);
+    let leads = leads.collect::<Result<Vec<_>, _>>()?;
+    Ok(bands.with("checkpoints", &leads).with("layout", &(false, 0_u8)))
 }
 
 impl Lead {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{ForecastSettings, Horizon, MAX_HORIZON, Model, Profile, Training};
 use crate::model::Detail;
 use crate::model::starting::{Starter, StartingModel};
-use crate::series::{Calendar, Grid, Locale, Timeline};
+use crate::series::{Calendar, Grid, Locale, Timeline, shutdowns};
 
 const WINDOWS: RangeInclusive<usize> = 16..=1_000_000;
 /// The longest window that a short interval gets by default.
@@ -56,24 +56,36 @@ impl From<Arc<CheckedSettings>> for Settings {
 pub struct CheckedSettings {
     settings: ForecastSettings,
     locale: Arc<Locale>,
+    /// In days since 1970, rising.
+    shutdowns: Vec<RangeInclusive<i64>>,
     json: String,
 }
 
 impl CheckedSettings {
     pub fn new(settings: ForecastSettings) -> Result<Arc<Self>, SettingsError> {
         check(&settings).map_err(SettingsError)?;
+        let (shutdowns, holidays) = shutdowns(&settings.holidays);
         let locale = Arc::new(Locale {
             zone: settings.timezone.time_zone(),
             country: settings.country.clone(),
-            extra_holidays: settings.holidays.iter().copied().collect(),
+            extra_holidays: holidays.into_iter().collect(),
         });
         let json = serde_json::to_string(&settings).map_err(|e| SettingsError(e.to_string()))?;
-        Ok(Arc::new(Self { settings, locale, json }))
+        Ok(Arc::new(Self { settings, locale, shutdowns, json }))
     }
 
     /// The settings as a snapshot stores them.
     pub(super) fn as_json(&self) -> &str {
         &self.json
+    }
+
+    pub(super) fn has_shutdowns(&self) -> bool {
+        !self.shutdowns.is_empty()
+    }
+
+    pub(super) fn is_shutdown(&self, day: i64) -> bool {
+        let next = self.shutdowns.partition_point(|days| *days.end() < day);
+        self.shutdowns.get(next).is_some_and(|days| days.contains(&day))
     }
 
     pub(super) fn levels(&self) -> &[f64] {

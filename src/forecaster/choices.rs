@@ -62,6 +62,30 @@ impl Profile {
     }
 }
 
+/// What a prediction's `value` aims at.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "&'static str")]
+pub enum Aim {
+    /// It has the least absolute error.
+    #[default]
+    Median,
+    /// Its path adds up to the energy.
+    Mean,
+}
+
+impl Aim {
+    pub fn all() -> impl Iterator<Item = Self> + Clone {
+        [Self::Median, Self::Mean].into_iter()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Median => "median",
+            Self::Mean => "mean",
+        }
+    }
+}
+
 /// When structures are trained.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "&'static str")]
@@ -123,7 +147,7 @@ macro_rules! written_by_name {
     )+};
 }
 
-written_by_name!(Model, Profile, Training);
+written_by_name!(Aim, Model, Profile, Training);
 
 /// A setting as a file may give it: in its own type, or as the text that a flag takes.
 #[derive(Serialize, Deserialize)]

@@ -1,8 +1,9 @@
 //! What a forecaster reports about its stream.
 
+use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
-use crate::series::{Interval, Time};
+use crate::series::{CovariateStatus, Interval, Time};
 
 /// Something that happened to a stream. It serialises, with its details, as the daemon's message.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -76,6 +77,13 @@ pub enum EventKind {
     /// Weather is missing or stale, so forecasts are made without it.
     WeatherMissing,
     WeatherRestored,
+    /// The readings have done nothing but rise, as those of a register do.
+    OnlyRises,
+    /// Something has happened to one covariate.
+    Covariate {
+        name: CompactString,
+        status: CovariateStatus,
+    },
     /// The path is now likely to pass a limit. `first` is when its band reaches it.
     LimitWarning {
         side: Side,
@@ -114,6 +122,8 @@ impl EventKind {
             Self::FutureStamp { .. } => "future_stamp",
             Self::WeatherMissing => "weather_missing",
             Self::WeatherRestored => "weather_restored",
+            Self::OnlyRises => "only_rises",
+            Self::Covariate { .. } => "covariate",
             Self::LimitWarning { .. } => "limit_warning",
             Self::LimitCleared { .. } => "limit_cleared",
             Self::LimitExceeded { .. } => "limit_exceeded",

@@ -9,6 +9,7 @@ mod limits;
 mod outcome;
 #[cfg(test)]
 mod properties;
+mod rebuild;
 mod settings;
 mod snapshot;
 mod stream;
@@ -20,7 +21,7 @@ mod upgrades;
 mod views;
 
 pub use checked::{CheckedSettings, Settings, SettingsError};
-pub use choices::{Horizon, MAX_HORIZON, Model, Profile, Quantiles, Training, Zone};
+pub use choices::{Aim, Horizon, MAX_HORIZON, Model, Profile, Quantiles, Training, Zone};
 pub use event::{DiscardReason, DriftKind, Event, EventKind, Side, Trigger};
 pub use outcome::{Disposition, Outcome, Peak, Point, Prediction, Risk, Score};
 pub use settings::ForecastSettings;

@@ -117,6 +117,8 @@ pub struct Prediction {
     pub quantiles: Vec<f64>,
     /// The typical error of each lead.
     pub(super) spreads: Vec<f64>,
+    /// Where `values` are means, the median of each lead.
+    pub(super) medians: Vec<f64>,
     /// How many times the prediction of this reading has been made again.
     pub(crate) revision: u32,
     /// Only a stream that has a limit gets these.

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{Horizon, Model, Profile, Quantiles, Training, Zone};
+use super::{Aim, Horizon, Model, Profile, Quantiles, Training, Zone};
 use crate::model::MethodSettings;
 use crate::model::starting::StartingModel;
 use crate::series::{Country, Interval};
@@ -18,6 +18,7 @@ pub struct ForecastSettings {
     pub impact_step: u32,
     pub horizon: Horizon,
     pub quantiles: Quantiles,
+    pub point: Aim,
     /// The loads that must not be passed, upward and downward.
     pub limit: Option<f64>,
     pub lower_limit: Option<f64>,
@@ -58,6 +59,7 @@ impl Default for ForecastSettings {
             impact_step: 1,
             horizon: Horizon::Steps(1),
             quantiles: Quantiles::default(),
+            point: Aim::default(),
             limit: None,
             lower_limit: None,
             revisions: false,

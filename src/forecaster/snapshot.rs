@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::limits::Limits;
 use super::tracker::Tracker;
-use super::{CheckedSettings, ForecastSettings, Forecaster, Outcome, Refit, Settings};
+use super::{CheckedSettings, Forecaster, Refit, Settings};
 use crate::record::{Layout, Record, RecordError};
 use crate::series::{Cadence, Register, Weather};
 
@@ -12,7 +12,7 @@ const MARK: &[u8; 4] = b"DCST";
 /// Since version 2 each part has a version of its own, which a release that reads 1 would not check.
 const VERSION: u32 = 2;
 
-const REGISTER: Layout = Layout::new("register", &[]);
+const REGISTER: Layout = Layout::new("register", Register::MIGRATIONS);
 const CADENCE: Layout = Layout::new("cadence", &[]);
 const WEATHER: Layout = Layout::new("weather", &[]);
 const LIMITS: Layout = Layout::new("limits", &[]);
@@ -103,27 +103,6 @@ impl Forecaster {
         loaded.earlier_promotions = record.get("earlier_promotions")?;
         Ok(loaded)
     }
-
-    fn change_settings(&mut self, settings: Arc<CheckedSettings>) {
-        let before = std::mem::replace(&mut self.settings, settings);
-        self.limits.adapt(&self.settings);
-        let Some(tracker) = &mut self.tracker else { return };
-        if shape(&before) == shape(&self.settings) {
-            return tracker.adapt(&before, &self.settings);
-        }
-        let (readings, latest, interval) =
-            (tracker.readings(), tracker.stamps.latest, tracker.interval());
-        let interval = self.stated_interval(latest).unwrap_or(interval);
-        self.restart(&readings, interval, None, &mut Outcome::default());
-        if let Some(tracker) = &mut self.tracker {
-            tracker.stamps.latest = tracker.stamps.latest.max(latest);
-        }
-    }
-}
-
-/// The settings that decide which regressions a stream has, and what their terms mean.
-fn shape(settings: &ForecastSettings) -> impl PartialEq {
-    (settings.profile, settings.horizon, settings.interval, settings.timezone.to_string())
 }
 
 fn open(bytes: &[u8]) -> Result<Record, SnapshotError> {

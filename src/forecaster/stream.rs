@@ -74,8 +74,10 @@ impl Forecaster {
             }
             self.start_over();
         }
-        self.weather.record(observation);
-        let Some(reading) = self.reading_of(observation, time) else {
+        self.weather.take(observation, self.latest(), |name, status| {
+            outcome.report(EventKind::Covariate { name: name.clone(), status });
+        });
+        let Some(reading) = self.reading_of(observation, time, outcome) else {
             let is_empty = observation.covariates.is_empty();
             outcome.disposition =
                 if is_empty { Disposition::Missing } else { Disposition::Covariates };
@@ -89,7 +91,9 @@ impl Forecaster {
         outcome.reading = Some(reading);
         self.watch_limits(time, outcome);
         if let Some(tracker) = self.tracker.as_ref().filter(|_| !self.weather.tracks().is_empty()) {
-            self.weather.forget_before(tracker.settled());
+            // The past is kept for as long as the window is, so that models can be rebuilt with it.
+            self.weather.forget_before(tracker.oldest());
+            self.weather.trim(tracker.settled());
         }
     }
 
@@ -124,13 +128,22 @@ impl Forecaster {
         self.cadence.take();
     }
 
-    fn reading_of(&mut self, observation: &Observation, time: Time) -> Option<f64> {
+    fn reading_of(
+        &mut self,
+        observation: &Observation,
+        time: Time,
+        outcome: &mut Outcome,
+    ) -> Option<f64> {
         let is_usable = |value: &f64| value.abs() <= LARGEST_READING;
         let (reading, settings) = (observation.value.filter(is_usable)?, &self.settings);
         if !settings.cumulative {
+            if self.register.is_suspected(time, reading) {
+                outcome.report(EventKind::OnlyRises);
+            }
             return Some(reading);
         }
-        self.register.usage(time, reading, self.interval(), settings.rollover).filter(is_usable)
+        let interval = self.interval().or(self.stated_interval(time));
+        self.register.usage(time, reading, interval, settings.rollover).filter(is_usable)
     }
 
     /// Keeps one of the first readings, and starts the stream once they show its grid.
@@ -177,11 +190,8 @@ impl Forecaster {
             && let Some(interval) = self.cadence.watch(time, reading, spacing, tracker.interval())
         {
             self.cadence.clock_check.confirm();
-            let (mut readings, newest) = (tracker.readings(), self.cadence.take());
-            readings.retain(|(at, _)| newest.iter().all(|(first, _)| at < first));
-            readings.extend(newest);
             outcome.report(EventKind::IntervalChanged { interval });
-            return self.restart(&readings, interval, shared, outcome);
+            return self.change_interval(interval, shared, outcome);
         }
         let context =
             Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
@@ -214,8 +224,9 @@ impl Forecaster {
         outcome: &mut Outcome,
     ) {
         self.earlier_promotions = self.model();
-        let context =
-            Context { settings: &self.settings, weather: shared.unwrap_or(&self.weather) };
+        let latest = readings.last().map_or_else(Time::default, |reading| reading.0);
+        let weather = &shared.unwrap_or(&self.weather).for_replay(latest);
+        let context = Context { settings: &self.settings, weather };
         self.tracker = Tracker::through(readings, interval, context, outcome);
         if let Some(tracker) = &mut self.tracker {
             tracker.structures.promotions = self.earlier_promotions;
@@ -299,6 +310,12 @@ impl Forecaster {
         let mut prediction = self.last_prediction()?.over(leads)?;
         self.limits.describe(&self.settings, &mut prediction);
         Some(prediction)
+    }
+
+    /// The leading covariate's name, and its values from up to a week back to the end of the path.
+    #[allow(dead_code)]
+    pub(crate) fn temperature(&self) -> Option<(String, Vec<(Time, f64)>)> {
+        self.tracker.as_ref()?.temperature()
     }
 
     pub(crate) fn explain(&self) -> Explanation {

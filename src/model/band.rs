@@ -12,19 +12,27 @@ use crate::record::{Record, RecordError};
 const SPREAD_HOURS: usize = 48;
 /// How far one reading moves a quantile, in typical errors.
 const RATE: f64 = 0.05;
+/// The hours over which the mean error is taken.
+const LEAN_HOURS: usize = 1000;
 
 /// The quantiles of one lead.
 #[derive(Debug, Clone)]
 pub struct Band {
     spread: Spread,
     offsets: Box<[f64]>,
+    /// Fading sums of the errors, and of their typical sizes.
+    lean: (f64, f64),
 }
 
 impl Band {
     pub fn new(levels: &[f64]) -> Self {
         // A logistic distribution with a mean absolute value of 1.
         let first_guess = |level: &f64| 0.72 * libm::log(level / (1.0 - level));
-        Self { spread: Spread::default(), offsets: levels.iter().map(first_guess).collect() }
+        Self {
+            spread: Spread::default(),
+            offsets: levels.iter().map(first_guess).collect(),
+            lean: (0.0, 0.0),
+        }
     }
 
     /// Whether it has seen enough errors to know their size.
@@ -40,6 +48,17 @@ impl Band {
     /// Each level's distance from the forecast, in typical errors.
     pub fn offsets(&self) -> &[f64] {
         &self.offsets
+    }
+
+    /// How far the mean is above the median, in typical errors.
+    pub fn lean(&self) -> f64 {
+        if self.lean.1 > 0.0 { (self.lean.0 / self.lean.1).clamp(-8.0, 8.0) } else { 0.0 }
+    }
+
+    /// Takes an error toward the mean one. Unlike for the quantiles, its whole size counts.
+    pub fn learn_mean(&mut self, error: f64, hour: usize, pace: usize) {
+        let keep = 1.0 - 1.0 / (LEAN_HOURS * pace) as f64;
+        self.lean = (keep * self.lean.0 + error, keep * self.lean.1 + self.spread(hour));
     }
 
     /// Takes a forecast's error, and for each level whether the reading was above its quantile.
@@ -68,11 +87,15 @@ impl Band {
     }
 
     pub fn save(&self) -> Record {
-        Record::new().with("spread", &self.spread.save()).with("offsets", &self.offsets)
+        Record::new()
+            .with("spread", &self.spread.save())
+            .with("offsets", &self.offsets)
+            .with("lean", &self.lean)
     }
 
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
         self.spread.load(&record.get("spread")?)?;
+        self.lean = record.get("lean")?;
         record.fill("offsets", &mut self.offsets)
     }
 }

@@ -5,6 +5,7 @@ use tracing::{debug, info, warn};
 
 use super::metrics::catalog::{DRIFTS, EVENTS, RETRAINS};
 use crate::forecaster::{DiscardReason, DriftKind, Event, EventKind};
+use crate::series::CovariateStatus;
 
 pub(super) fn log(stream: &str, event: &Event) {
     let time = tracing::field::display(event.time);
@@ -32,6 +33,19 @@ pub(super) fn log(stream: &str, event: &Event) {
             info!(stream, time, "forecasting without weather");
         }
         EventKind::WeatherRestored => info!(stream, time, "weather is back"),
+        EventKind::OnlyRises => {
+            let hint = "if they are the counts of a register, set `cumulative = true`";
+            warn!(stream, time, "the readings only ever rise: {hint}");
+        }
+        EventKind::Covariate { ref name, status } => {
+            let covariate = name.as_str();
+            match status {
+                CovariateStatus::Added => info!(stream, time, covariate, "a covariate is added"),
+                CovariateStatus::Restored => info!(stream, time, covariate, "a covariate is back"),
+                CovariateStatus::Outlier => debug!(stream, time, covariate, "a covariate is wild"),
+                fault => warn!(stream, time, covariate, "a covariate {}", describe(fault)),
+            }
+        }
         EventKind::LimitWarning { limit, probability, .. } => {
             warn!(stream, time, limit, probability, "the load is likely to pass its limit");
         }
@@ -69,6 +83,20 @@ pub(super) fn register() {
     }
     let failed = outcome_name(DiscardReason::Failed);
     counter!(RETRAINS.name, "method" => "none", "outcome" => failed).increment(0);
+}
+
+fn describe(fault: CovariateStatus) -> &'static str {
+    match fault {
+        CovariateStatus::LeftOut => {
+            "is left out, as a stream uses only 8: choose them with --covariates, or send fewer"
+        }
+        CovariateStatus::NewUnit => "has changed its unit",
+        CovariateStatus::Disagrees => "has forecasts that are far from its measurements",
+        CovariateStatus::Misleading => "makes forecasts worse, so weather is left aside",
+        CovariateStatus::FarStamp => "has a value for a time far from all others",
+        CovariateStatus::Full => "is too far ahead of its load, and loses its oldest values",
+        _ => "has stopped",
+    }
 }
 
 fn drift_name(kind: DriftKind) -> &'static str {

@@ -1,7 +1,7 @@
 //! Tells faults from real change: spikes, drops to zero, stuck meters, new levels and new units.
 
 use super::{Rescaling, Time};
-use crate::record::{Record, RecordError};
+use crate::record::{Migration, Record, RecordError};
 
 /// Implausible readings in a row that make a real change.
 const CONFIRMATIONS: usize = 3;
@@ -16,6 +16,8 @@ const RARITY: f64 = 0.01;
 const ACQUAINTANCE: u32 = 48;
 /// Sizes within this factor of one another are of one kind. Garbage has all sizes.
 const LIKENESS: f64 = 30.0;
+/// The departures that are remembered, to tell whether one comes back.
+const DEPARTURES: usize = 8;
 
 /// What the models expected of a reading, in their own units.
 #[derive(Debug, Clone, Copy)]
@@ -25,6 +27,11 @@ pub struct Expectation {
     pub day_before: f64,
     /// Slots without a reading just before this one.
     pub missing: u64,
+    pub slot: i64,
+    /// The steps in the stream's shortest cycle, or 0.
+    pub cycle: usize,
+    /// A holiday, or a day near one, which the models know little of.
+    pub is_festive: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -40,6 +47,8 @@ pub enum Verdict {
         repeats: u32,
         is_new: bool,
     },
+    /// The reading is of a listed shutdown, and was not judged.
+    Shutdown,
 }
 
 /// Drops from a stream's first readings any that is wildly unlike the rest. The newest stays, to
@@ -75,6 +84,8 @@ pub struct Cleaner {
     range: (f64, f64),
     /// The implausible readings in a row, each with what was expected.
     suspects: Vec<(f64, f64)>,
+    /// Where the latest runs of suspects began, and by how much they missed in the models' units.
+    departures: Vec<(i64, f64)>,
     previous: f64,
     repeats: u32,
     /// The longest run of repeats that this stream has had lately.
@@ -83,6 +94,9 @@ pub struct Cleaner {
 }
 
 impl Cleaner {
+    pub const MIGRATIONS: &[Migration] =
+        &[|record| Ok(record.with("departures", &Vec::<(i64, f64)>::new()))];
+
     pub fn new(first: f64) -> Self {
         Self {
             rescaling: Rescaling::NONE,
@@ -95,6 +109,7 @@ impl Cleaner {
             usual_wander: 0.0,
             range: (first, first),
             suspects: Vec::new(),
+            departures: Vec::new(),
             previous: first,
             repeats: 0,
             usual_repeats: 0.0,
@@ -124,6 +139,38 @@ impl Cleaner {
         is_in_range || (self.rescaling.to_model(reading) - stand_in).abs() <= self.tolerance(0)
     }
 
+    /// The same, where anything finite is plausible unless readings are `cleaned`.
+    pub fn is_credible(&self, reading: f64, stand_in: f64, cleaned: bool) -> bool {
+        reading.abs() < 1e31 && (!cleaned || self.is_plausible(reading, stand_in))
+    }
+
+    /// The reading of so many steps ago, if it is one of the implausible ones in a row.
+    pub fn suspect_at(&self, steps: usize) -> Option<f64> {
+        self.suspects.iter().rev().nth(steps).map(|suspect| suspect.0)
+    }
+
+    /// Forgets the implausible readings so far: they were not the meter's last word.
+    pub fn acquit(&mut self) {
+        self.suspects.clear();
+    }
+
+    /// The rescaling from before any shift within the last few readings.
+    pub fn rescaling_before(&self, readings: u32) -> Rescaling {
+        let is_recent =
+            self.shifted_at > 0 && self.readings.saturating_sub(self.shifted_at) < readings;
+        if is_recent { self.former_rescaling } else { self.rescaling }
+    }
+
+    /// The size in readings of the stream's rare errors.
+    pub fn rare_error(&self) -> f64 {
+        self.rare_error * self.rescaling.unit()
+    }
+
+    /// Makes errors of up to this size in readings count as no more than rare.
+    pub fn tolerate(&mut self, error: f64) {
+        self.rare_error = self.rare_error.max(error / self.rescaling.unit());
+    }
+
     /// Notes a reading as sound without judging it.
     pub fn admit(&mut self, reading: f64) {
         self.range = (self.range.0.min(reading), self.range.1.max(reading));
@@ -144,7 +191,8 @@ impl Cleaner {
         let miss = |rescaling: Rescaling| (rescaling.to_model(reading) - expected.value).abs();
         let step = (self.rescaling.to_model(reading) - expected.previous).abs();
         // A ramp that fails to come is a poor forecast, not a bad reading.
-        let is_spike = miss(self.rescaling) > tolerance && step > tolerance / 2.0;
+        let is_spike = (miss(self.rescaling) > tolerance && step > tolerance / 2.0)
+            && !self.is_day_off(reading, expected);
         let is_dropout = reading == 0.0
             && self.range.0 > 0.0
             && self.readings >= ACQUAINTANCE
@@ -152,7 +200,8 @@ impl Cleaner {
         let is_return = miss(self.former_rescaling) < miss(self.rescaling) / 2.0;
         let from = self.rescaling.to_reading(expected.value);
 
-        let verdict = if !(is_spike || is_dropout || self.is_hidden_return(reading)) {
+        let is_habit = is_spike && !is_dropout && self.comes_back(reading, expected);
+        let verdict = if is_habit || !(is_spike || is_dropout || self.is_hidden_return(reading)) {
             let wander = (self.rescaling.to_model(reading) - expected.day_before).abs();
             self.learn(miss(self.rescaling), step, wander);
             Verdict::Sound
@@ -170,6 +219,41 @@ impl Cleaner {
             self.admit(reading);
         }
         verdict
+    }
+
+    /// On a holiday the load may be at any level that it has had, without having shifted.
+    fn is_day_off(&self, reading: f64, expected: Expectation) -> bool {
+        let ((low, high), is_unshifted) = (self.range, self.rescaling == self.former_rescaling);
+        let margin = (high - low) / 10.0;
+        expected.is_festive && is_unshifted && (low - margin..=high).contains(&reading)
+    }
+
+    /// Whether a like departure began at this time of an earlier day or week. Then it is a new
+    /// load, which the models must see, with the steps at both its ends.
+    fn comes_back(
+        &mut self,
+        reading: f64,
+        Expectation { value, slot, cycle, .. }: Expectation,
+    ) -> bool {
+        let (miss, cycle) = (self.rescaling.to_model(reading) - value, cycle as i64);
+        if cycle == 0 || !self.suspects.is_empty() || miss.abs() > LIKENESS * self.tolerance(0) {
+            return false;
+        }
+        let is_like = |&(then, size): &(i64, f64)| {
+            let (slack, age) = (cycle / 12, slot.saturating_sub(then).saturating_add(cycle / 12));
+            (cycle..8 * cycle).contains(&age)
+                && age % cycle <= 2 * slack
+                && (0.5..2.0).contains(&(miss / size))
+        };
+        if self.departures.iter().any(is_like) {
+            self.rare_error = self.rare_error.max(miss.abs() / 2.0);
+            return true;
+        }
+        if self.departures.len() == DEPARTURES {
+            self.departures.remove(0);
+        }
+        self.departures.push((slot, miss));
+        false
     }
 
     /// Under a rescaling made for huge garbage, the real load looks like an ordinary low.
@@ -236,6 +320,11 @@ impl Cleaner {
         if suspects.clone().all(|&(reading, _)| self.is_hidden_return(reading)) {
             return Some(self.former_rescaling);
         }
+        // A meter that is wired the other way round.
+        let is_mirrored = |(r, e): &(f64, f64)| (r + e).abs() <= 0.15 * (r - e).abs();
+        if suspects.clone().all(is_mirrored) {
+            return self.rescaling.scaled(-1.0);
+        }
         if !suspects.clone().all(|(r, e)| (r - e - step).abs() <= 0.5 * step.abs()) {
             return None;
         }
@@ -280,6 +369,7 @@ impl Cleaner {
             .with("usual", &(self.readings, self.rare_error, self.usual_move, self.usual_wander))
             .with("range", &self.range)
             .with("suspects", &self.suspects)
+            .with("departures", &self.departures)
             .with("repeats", &(self.previous, self.repeats, self.usual_repeats, self.is_stuck))
     }
 
@@ -304,6 +394,7 @@ impl Cleaner {
             range: record
                 .get_if("range", |&(low, high)| -1e31 < low && low <= high && high < 1e31)?,
             suspects: record.get_if("suspects", |all: &Vec<_>| all.len() < CONFIRMATIONS)?,
+            departures: record.get_if("departures", |all: &Vec<_>| all.len() <= DEPARTURES)?,
             previous,
             repeats,
             usual_repeats,

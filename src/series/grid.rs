@@ -109,7 +109,8 @@ fn offset_from_round(stamps: &[Time], middle: Time, past_round: i64, length: i64
     let median = phases[phases.len() / 2];
     let is_near_round = |phase: &i64| centred(*phase, length).abs() <= length / 4;
     // Stamps that fall all over the interval are parts of it.
-    let are_parts = highest - lowest >= length / 2;
+    let is_fast = |pair: &[Time]| pair[1].ticks() - pair[0].ticks() < length / 2;
+    let are_parts = highest - lowest >= length / 2 || stamps.windows(2).any(is_fast);
     match () {
         () if lowest == highest && median.abs() > length / 10 => median,
         () if are_parts || phases.iter().all(is_near_round) => 0,

@@ -24,7 +24,13 @@ impl Rescaling {
 
     /// The size in readings of 1 in the model.
     pub fn unit(self) -> f64 {
-        self.unit
+        self.unit.abs()
+    }
+
+    /// Two readings as the models see them, the lower first. A reversed meter swaps them.
+    pub fn range_to_model(self, (low, high): (f64, f64)) -> (f64, f64) {
+        let (low, high) = (self.to_model(low), self.to_model(high));
+        (low.min(high), low.max(high))
     }
 
     /// The rescaling for readings that have all risen by `step`.
@@ -42,6 +48,6 @@ impl Rescaling {
     }
 
     pub(super) fn from_stored((offset, unit): (f64, f64)) -> Option<Self> {
-        (offset.is_finite() && UNITS.contains(&unit)).then_some(Self { offset, unit })
+        (offset.is_finite() && UNITS.contains(&unit.abs())).then_some(Self { offset, unit })
     }
 }

@@ -56,6 +56,17 @@ impl Timeline {
         self.step.is_some()
     }
 
+    /// Whether a slot is on a holiday or at the year's end.
+    pub fn is_festive(&self, slot: i64) -> bool {
+        let is_festive = |day| self.calendar.is_holiday(day) || self.calendar.is_years_end(day);
+        self.resolves_days() && is_festive(self.local(slot).day)
+    }
+
+    /// Whether each slot lies within one day.
+    pub fn resolves_days(&self) -> bool {
+        self.step.is_some_and(|step| step.ticks() <= DAY)
+    }
+
     pub fn move_to(&mut self, slot: i64) {
         self.calendar.move_to(self.millis(slot));
     }

@@ -18,11 +18,14 @@ pub struct Window {
     values: Vec<f64>,
     residuals: Vec<f32>,
     observed: Vec<bool>,
+    /// How many of the latest values are there only for one preview.
+    tentative: usize,
 }
 
 impl Window {
     pub fn new(capacity: usize, slot: i64, first: f64) -> Self {
-        Self { capacity, slot, values: vec![first], residuals: vec![0.0], observed: vec![true] }
+        let (values, residuals, observed) = (vec![first], vec![0.0], vec![true]);
+        Self { capacity, slot, values, residuals, observed, tentative: 0 }
     }
 
     pub fn resize(&mut self, capacity: usize) {
@@ -77,6 +80,31 @@ impl Window {
         self.append(value, 0.0, false);
     }
 
+    /// Adds an estimate that [`drop_tentative`](Self::drop_tentative) takes back without a trace.
+    pub fn push_tentative(&mut self, value: f64) {
+        self.values.push(value);
+        self.residuals.push(0.0);
+        self.observed.push(false);
+        (self.slot, self.tentative) = (self.slot + 1, self.tentative + 1);
+    }
+
+    pub fn tentative(&self) -> usize {
+        self.tentative
+    }
+
+    pub fn drop_tentative(&mut self) {
+        let count = std::mem::take(&mut self.tentative);
+        self.truncate(count);
+    }
+
+    fn truncate(&mut self, count: usize) {
+        let kept = self.values.len() - count;
+        self.values.truncate(kept);
+        self.residuals.truncate(kept);
+        self.observed.truncate(kept);
+        self.slot -= count as i64;
+    }
+
     /// Puts a late or corrected reading in its slot.
     pub fn replace(&mut self, slot: i64, value: f64) {
         if let Some(index) = usize::try_from(self.slot - slot).ok().and_then(|n| self.index(n)) {
@@ -110,11 +138,7 @@ impl Window {
         let count = count.min(self.values().len() - 1);
         // Trim first, so that what was hidden before the window does not come back into it.
         self.trim();
-        let kept = self.values.len() - count;
-        self.values.truncate(kept);
-        self.residuals.truncate(kept);
-        self.observed.truncate(kept);
-        self.slot -= count as i64;
+        self.truncate(count);
         self.skip(count as u64, cycles);
     }
 
@@ -185,6 +209,7 @@ impl Window {
             residuals: record.get_list("residuals", values.len())?,
             observed: record.get_list("observed", values.len())?,
             values,
+            tentative: 0,
         })
     }
 }

@@ -4,7 +4,7 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint};
 use serde::Serialize;
 
-use crate::forecaster::{Model, Profile, Training};
+use crate::forecaster::{Aim, Model, Profile, Training};
 
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Model")]
@@ -15,6 +15,9 @@ pub struct ModelFlags {
     /// Quantile levels to publish [default: 0.05,0.5,0.95]
     #[arg(long, value_name = "LEVELS")]
     quantiles: Option<String>,
+    /// What `value` aims at; a path of means adds up to the energy [default: median]
+    #[arg(long, value_parser = PossibleValuesParser::new(Aim::all().map(Aim::name)))]
+    point: Option<String>,
     /// The load that must not be exceeded: predictions say how likely that is
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     limit: Option<String>,

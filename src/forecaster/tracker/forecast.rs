@@ -5,6 +5,7 @@ use crate::forecaster::training::History;
 use crate::forecaster::{CheckedSettings, EventKind, Outcome, Prediction};
 use crate::model::Purpose;
 use crate::record::{Record, RecordError};
+use crate::series::Time;
 
 /// A path that is published, and that no model learns from.
 #[derive(Debug, Default)]
@@ -37,6 +38,9 @@ impl Tracker {
             preview.path.clear();
             preview.revision = 0;
         }
+        for (name, status) in self.linear.take_notes() {
+            outcome.report(EventKind::Covariate { name, status });
+        }
         if weather_missing != std::mem::replace(&mut self.weather_missing, weather_missing) {
             use EventKind::{WeatherMissing, WeatherRestored};
             outcome.report(if weather_missing { WeatherMissing } else { WeatherRestored });
@@ -45,22 +49,34 @@ impl Tracker {
 
     /// Forecasts again, and publishes the path if it has changed. Returns whether it has.
     pub fn revise(&mut self, context: Context, outcome: &mut Outcome) -> bool {
+        let is_new = self.preview(context, outcome);
+        if let Some(preview) = self.preview.as_mut().filter(|_| is_new) {
+            preview.revision = preview.revision.saturating_add(1);
+            outcome.prediction.issued = self.stamps.issued;
+            self.publish(context.settings, &mut outcome.prediction);
+        }
+        is_new
+    }
+
+    /// Makes the path from the newest slot the one that is shown. Returns whether that changes it.
+    pub(super) fn preview(&mut self, context: Context, outcome: &mut Outcome) -> bool {
         let mut path = std::mem::take(&mut outcome.prediction.values);
         path.resize(self.path.len(), 0.0);
+        self.extend_window(context.settings);
         let weather_missing = self.draw(Purpose::Preview, context, &mut path, outcome);
+        self.window.drop_tentative();
         let is_new = (&path[..], weather_missing) != self.shown();
         if is_new {
             let preview = self.preview.get_or_insert_default();
             preview.path.clone_from(&path);
             preview.weather_missing = weather_missing;
-            preview.revision = preview.revision.saturating_add(1);
         }
         outcome.prediction.values = path;
-        if is_new {
-            outcome.prediction.issued = self.stamps.issued;
-            self.publish(context.settings, &mut outcome.prediction);
-        }
         is_new
+    }
+
+    pub(super) fn forget_revisions(&mut self) {
+        self.preview.iter_mut().for_each(|preview| preview.revision = 0);
     }
 
     /// Writes the models' path from the window's latest slot. Returns whether it lacked weather.
@@ -77,9 +93,7 @@ impl Tracker {
             Purpose::Preview => self.linear.preview(window, timeline, weather, path),
         };
 
-        let rescaling = self.cleaner.rescaling();
-        let (low, high) = self.cleaner.bounds();
-        let (low, high) = (rescaling.to_model(low), rescaling.to_model(high));
+        let (low, high) = self.cleaner.rescaling().range_to_model(self.cleaner.bounds());
         let confine = |value: &mut f64| {
             *value = if value.is_nan() { window.latest() } else { *value }.min(high).max(low);
         };
@@ -101,7 +115,15 @@ impl Tracker {
             }
             path.iter_mut().for_each(confine);
         }
+        self.draw_shutdown(path, settings);
         weather_missing
+    }
+
+    /// The leading covariate's name, and its values from up to a week back to the end of the path.
+    pub fn temperature(&self) -> Option<(String, Vec<(Time, f64)>)> {
+        let (name, values) = self.linear.leading_covariate()?;
+        let timed = values.map(|(slot, value)| (self.timeline.grid.time(slot), value.into()));
+        Some((name.to_owned(), timed.collect()))
     }
 
     /// The path that is published, and whether it lacked weather.
@@ -114,7 +136,7 @@ impl Tracker {
 
     /// Writes the latest forecast, in the readings' own units. The caller sets `issued`.
     pub fn publish(&self, settings: &CheckedSettings, prediction: &mut Prediction) {
-        let (rescaling, slot) = (self.cleaner.rescaling(), self.window.slot());
+        let (rescaling, slot) = (self.cleaner.rescaling(), self.newest_slot());
         let bounds @ (low, high) = self.cleaner.bounds();
         // A stuck meter's next reading is the same again, whatever the load does.
         let value = |&value| self.cleaner.stuck_at().unwrap_or_else(|| rescaling.to_reading(value));

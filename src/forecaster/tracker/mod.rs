@@ -3,14 +3,16 @@
 mod explain;
 mod forecast;
 mod jump;
+mod open;
 mod place;
 mod refit;
+mod shutdown;
 mod stored;
 
 use self::forecast::Preview;
 use self::jump::LatestStamps;
 pub use self::stored::Refit;
-use super::bands::{Arrival, Bands};
+use super::bands::{Actual, Bands};
 use super::drift::{Detector, Drift};
 use super::trace::Trace;
 use super::training::{History, Structures, Ticket};
@@ -18,7 +20,10 @@ use super::{CheckedSettings, DriftKind, EventKind, Outcome, Trained};
 use crate::model::Linear;
 use crate::model::starting::Starter;
 use crate::prefetch::Prefetch;
-use crate::series::{Cleaner, Expectation, Grid, Time, Timeline, Verdict, Weather, Window};
+use crate::series::{
+    Cleaner, Expectation, Grid, OpenSlots, ShutdownProfile, Time, Timeline, Verdict, Weather,
+    Window,
+};
 
 /// What a stream's readings are taken with.
 #[derive(Debug, Clone, Copy)]
@@ -63,6 +68,9 @@ pub struct Tracker {
     weather_missing: bool,
     /// What is published in place of `path`, if anything is.
     preview: Option<Box<Preview>>,
+    /// Only once the stream has had a correction, a gap or a stamp off the grid.
+    open: Option<Box<OpenSlots>>,
+    shutdown: Option<Box<ShutdownProfile>>,
     since_refresh: u32,
     /// How many readings the latest slot averages.
     merged: u32,
@@ -78,12 +86,17 @@ impl Tracker {
         outcome: &mut Outcome,
     ) -> Result<(), Lost> {
         let Some(slot) = self.place(time, reading, context, outcome)? else { return Ok(()) };
-        let cleaned = self.clean(slot, reading, context.settings, outcome);
-        self.score(cleaned, context.settings, outcome);
-        self.learn(cleaned, context.settings, outcome);
-        self.refit_if_out_of_scale(context, outcome);
-        self.structures.review(context.settings, |event| outcome.report(event));
-        self.forecast(context, outcome);
+        // As a rule a reading is final at once. One that may change waits, and earlier ones go on.
+        let mut own = (slot > self.newest_slot()).then_some((slot, reading));
+        while let Some((slot, reading)) = own.take().or_else(|| self.take_final()) {
+            let cleaned = self.clean(slot, reading, context.settings, outcome);
+            self.score(cleaned, context.settings, outcome);
+            self.learn(cleaned, context.settings, outcome);
+            self.refit_if_out_of_scale(context, outcome);
+            self.structures.review(context.settings, |event| outcome.report(event));
+            self.forecast(context, outcome);
+        }
+        self.forecast_from_open_slots(slot, context, outcome);
         self.publish(context.settings, &mut outcome.prediction);
         self.bands.open(slot, reading, &outcome.prediction);
         self.follow_jump(time, reading, context.settings);
@@ -96,13 +109,15 @@ impl Tracker {
         timeline.move_to(slot);
         let (profile, horizon) = (settings.profile, settings.horizon(&timeline));
         let window = Window::new(settings.window(&timeline), slot, first);
+        let mut bands = Bands::new(&timeline, horizon, settings.levels(), profile);
+        bands.aim_at(settings.point);
         let mut structures = Structures::default();
         structures.review(settings, drop);
         Self {
             stamps: LatestStamps::at(timeline.grid.time(slot)),
             linear: Linear::new(&window, &timeline, horizon, settings.detail()),
             starter: settings.starter(&timeline, 1),
-            bands: Bands::new(&timeline, horizon, settings.levels(), profile),
+            bands,
             timeline,
             window,
             structures,
@@ -113,6 +128,8 @@ impl Tracker {
             path: vec![first; horizon].into(),
             weather_missing: false,
             preview: None,
+            open: None,
+            shutdown: None,
             since_refresh: 0,
             merged: 1,
         }
@@ -149,26 +166,44 @@ impl Tracker {
         outcome: &mut Outcome,
     ) -> Cleaned {
         self.timeline.move_to(slot);
-        self.merged = 1;
+        (self.merged, outcome.time) = (1, self.timeline.grid.time(slot));
         let missing = slot.abs_diff(self.window.slot() + 1);
         if missing > 0 {
             outcome.report(EventKind::Gap { missing });
             self.window.skip(missing, &self.timeline.cycles());
             self.baseline = self.window.guess_next(&self.timeline.cycles());
         }
-        let verdict = self.judge(reading, missing, settings);
+        let verdict = self.judge(slot, reading, missing, settings);
         let value = self.cleaner.rescaling().to_model(reading);
         Cleaned { slot, missing, reading, value, verdict }
     }
 
-    fn judge(&mut self, reading: f64, missing: u64, settings: &CheckedSettings) -> Verdict {
+    fn judge(
+        &mut self,
+        slot: i64,
+        reading: f64,
+        missing: u64,
+        settings: &CheckedSettings,
+    ) -> Verdict {
+        if self.is_shut(slot, settings) {
+            return Verdict::Shutdown;
+        }
         if !settings.cleaning {
             self.cleaner.admit(reading);
             return Verdict::Sound;
         }
         let (day, previous) = (self.timeline.steps_per_day().unwrap_or(24), self.window.latest());
         let day_before = self.window.back(day - 1).unwrap_or(previous);
-        let expected = Expectation { value: self.baseline, previous, day_before, missing };
+        let (cycle, is_festive) = (self.timeline.cycles()[1], self.timeline.is_festive(slot));
+        let expected = Expectation {
+            value: self.baseline,
+            previous,
+            day_before,
+            missing,
+            slot,
+            cycle,
+            is_festive,
+        };
         self.cleaner.judge(reading, expected, day)
     }
 
@@ -178,8 +213,8 @@ impl Tracker {
         let is_telling = matches!(verdict, Verdict::Sound | Verdict::Outlier);
         let (hour, pace) = (self.timeline.hour(slot), self.timeline.pace());
         let unit = is_telling.then(|| self.cleaner.rescaling().unit());
-        let arrival = Arrival { slot, hour, reading, unit };
-        let forecast = self.bands.settle(arrival, settings.levels(), pace, &mut outcome.scores);
+        let actual = Actual { slot, hour, reading, unit, bounds: self.cleaner.bounds() };
+        let forecast = self.bands.settle(actual, settings.levels(), pace, &mut outcome.scores);
         self.trace.push(missing, reading, forecast);
 
         let negligible = 1e-6 * self.window.latest().abs();
@@ -214,6 +249,7 @@ impl Tracker {
                 let drift = Drift { kind: DriftKind::Bias, began: slot, severity: 1.0 };
                 self.report_drift(drift, outcome);
             }
+            Verdict::Shutdown => self.learn_shutdown(slot, reading),
             Verdict::Stuck { repeats, is_new } => {
                 let cycles = self.timeline.cycles();
                 if is_new {

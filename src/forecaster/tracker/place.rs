@@ -3,9 +3,9 @@
 use super::jump::{Jump, LatestStamps, Ruling};
 use super::{Context, Lost, Tracker};
 use crate::forecaster::{CheckedSettings, Disposition, EventKind, Outcome};
-use crate::series::{Grid, Interval, Time};
+use crate::series::{Arrival, Grid, Interval, Time};
 
-/// LatestStamps closer than this share of the interval are parts of one reading.
+/// Stamps closer than this share of the interval are parts of one reading.
 const FAST: f64 = 0.6;
 
 impl Tracker {
@@ -48,7 +48,13 @@ impl Tracker {
         way_back.unwrap_or(self.timeline.grid.time(self.window.slot()))
     }
 
-    /// Returns the slot of a reading that advances the stream. Any other goes into the window here.
+    /// The earliest time that the window holds, or would hold if a jump were undone.
+    pub fn oldest(&self) -> Time {
+        let grid = &self.timeline.grid;
+        grid.time(grid.nearest(self.settled()) - self.window.values().len() as i64)
+    }
+
+    /// Returns the slot of a reading that advances the stream. Any other goes into its slot here.
     pub(super) fn place(
         &mut self,
         time: Time,
@@ -59,11 +65,24 @@ impl Tracker {
         if time < self.stamps.latest {
             self.reconsider_jump(time, context, outcome)?;
         }
-        let (grid, newest) = (&self.timeline.grid, self.window.slot());
-        let LatestStamps { latest, issued, .. } = self.stamps;
-        let slot = match time > latest && is_fast(latest, time, grid.interval()) {
-            true => grid.containing(time).max(newest),
-            false => grid.nearest(time),
+        let (LatestStamps { latest, issued, .. }, settings) = (&self.stamps, context.settings);
+        let (latest, issued, newest) = (*latest, *issued, self.newest_slot());
+        let arrival = Arrival {
+            time,
+            spacing: time.ticks() - latest.ticks(),
+            reading,
+            is_register: settings.cumulative,
+            is_interval_stated: settings.interval.is_some(),
+        };
+        if time > latest {
+            self.watch_habits(&arrival);
+        }
+        let grid = &self.timeline.grid;
+        let is_part = self.open.as_ref().is_some_and(|open| open.comes_in_parts());
+        let slot = match (time > latest, is_part) {
+            (true, _) if is_part || arrival.is_fast(grid) => grid.containing(time).max(newest),
+            (false, true) => grid.containing(time).min(newest),
+            _ => grid.nearest(time),
         };
         (outcome.time, self.stamps.latest) = (grid.time(slot), latest.max(time));
         outcome.disposition = if time > latest && slot > newest {
@@ -73,16 +92,24 @@ impl Tracker {
                     Some(Box::new(Jump::new(self.save_models(), latest, time, open)));
             }
             (self.stamps.issued, outcome.prediction.issued) = (time, time);
+            self.keep_open(slot, &arrival);
             Disposition::Advanced
         } else if time > latest {
-            self.merge(reading, context.settings);
+            if !self.keep_open(newest, &arrival) {
+                self.merge(reading, settings);
+            }
             Disposition::Merged
+        } else if is_part {
+            self.amend_part(slot, time == latest, reading, settings)
         } else if time > issued || (time == issued && time < latest) {
             // The parts of an average are not kept, so one that comes again cannot be corrected.
             Disposition::Duplicate
         } else {
-            self.amend(slot, reading, context.settings)
+            self.amend(slot.min(newest), reading, settings)
         };
+        if let (Disposition::Late, Some(open)) = (outcome.disposition, &mut self.open) {
+            open.note_late();
+        }
         Ok((outcome.disposition == Disposition::Advanced).then_some(slot))
     }
 
@@ -127,17 +154,57 @@ impl Tracker {
         }
     }
 
-    /// Takes a reading for the latest slot or an earlier one. Later lags see it; nothing learns.
+    /// Takes a reading for the newest slot or an earlier one. If that is settled, later lags see
+    /// it and nothing learns.
     fn amend(&mut self, slot: i64, reading: f64, settings: &CheckedSettings) -> Disposition {
-        let Some((held, is_observed)) = self.window.at(slot) else { return Disposition::Expired };
-        let value = self.cleaner.rescaling().to_model(reading);
-        if is_observed && value == held {
-            return Disposition::Duplicate;
+        let held = match &mut self.open {
+            Some(open) if slot > self.window.slot() => open.amend(slot, reading),
+            _ => {
+                let Some((held, is_observed)) = self.window.at(slot) else {
+                    return Disposition::Expired;
+                };
+                let (rescaling, is_latest) = (self.cleaner.rescaling(), slot == self.window.slot());
+                let value = rescaling.to_model(reading);
+                if (is_observed && value == held) || self.is_shut(slot, settings) {
+                    return Disposition::Duplicate;
+                }
+                // The stand-in of a reading that was not believed is no gap.
+                let doubted = self.cleaner.suspect_at((self.window.slot() - slot) as usize);
+                if self.is_plausible(reading, held, settings) {
+                    self.window.replace(slot, value);
+                    if is_latest {
+                        self.cleaner.acquit();
+                    }
+                }
+                if is_observed { Some(rescaling.to_reading(held)) } else { doubted }
+            }
+        };
+        match held {
+            Some(held) if held == reading => Disposition::Duplicate,
+            Some(held) => {
+                self.note_correction(slot, reading - held);
+                Disposition::Corrected
+            }
+            None => Disposition::Late,
         }
-        if self.is_plausible(reading, held, settings) {
-            self.window.replace(slot, value);
+    }
+
+    /// Takes a part that is not new. Only the newest is kept by itself, and so can be corrected.
+    fn amend_part(
+        &mut self,
+        slot: i64,
+        is_newest: bool,
+        reading: f64,
+        settings: &CheckedSettings,
+    ) -> Disposition {
+        match (self.window.at(slot), &mut self.open) {
+            (None, Some(open)) if slot > self.window.slot() => {
+                let is_changed = is_newest && open.amend_part(reading);
+                if is_changed { Disposition::Corrected } else { Disposition::Duplicate }
+            }
+            (Some((_, true)), _) => Disposition::Duplicate,
+            _ => self.amend(slot, reading, settings),
         }
-        if is_observed { Disposition::Corrected } else { Disposition::Late }
     }
 
     /// Averages one more reading into the latest slot.

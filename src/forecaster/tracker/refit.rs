@@ -3,7 +3,7 @@
 use super::{Context, Tracker};
 use crate::forecaster::drift::Drift;
 use crate::forecaster::{DriftKind, Outcome};
-use crate::series::Time;
+use crate::series::{Rescaling, Time};
 
 /// The regression is lost when its typical step, and its errors still, are this many times the mean
 /// step of the last week.
@@ -12,8 +12,30 @@ const SHORTEST_WEEK: usize = 100;
 
 impl Tracker {
     /// The sound readings of the window, oldest first, at today's level and in today's unit.
-    pub fn readings(&self) -> Vec<(Time, f64)> {
-        let (values, rescaling) = (self.window.values(), self.cleaner.rescaling());
+    pub(super) fn readings(&self) -> Vec<(Time, f64)> {
+        self.readings_under(self.cleaner.rescaling())
+    }
+
+    /// The same, and then those of the open slots. A shift within the last `recent` is left out.
+    pub fn all_readings(&self, recent: u32) -> Vec<(Time, f64)> {
+        let mut readings = self.readings_under(self.cleaner.rescaling_before(recent));
+        let open = self.open.iter().flat_map(|open| open.readings());
+        readings.extend(open.map(|(slot, reading)| (self.timeline.grid.time(slot), reading)));
+        readings
+    }
+
+    /// The size in readings of the stream's rare errors.
+    pub fn rare_error(&self) -> f64 {
+        self.cleaner.rare_error()
+    }
+
+    /// Makes errors of up to this size count as no more than rare.
+    pub fn tolerate(&mut self, error: f64) {
+        self.cleaner.tolerate(error);
+    }
+
+    fn readings_under(&self, rescaling: Rescaling) -> Vec<(Time, f64)> {
+        let values = self.window.values();
         let slots = self.window.slot() + 1 - values.len() as i64..;
         (slots.zip(values).zip(self.window.observed()))
             .filter(|&(_, &is_observed)| is_observed)
@@ -24,7 +46,8 @@ impl Tracker {
     /// A new tracker on the same grid, that has seen only these readings.
     pub(super) fn replay(&self, readings: &[(Time, f64)], context: Context) -> Option<Self> {
         let (&(began, first), rest) = readings.split_first()?;
-        let grid = &self.timeline.grid;
+        let weather = &context.weather.for_replay(self.stamps.latest);
+        let (grid, context) = (&self.timeline.grid, Context { weather, ..context });
         let mut fresh = Self::new(grid.clone(), grid.nearest(began), first, context.settings);
         for &(time, reading) in rest {
             fresh.observe(time, reading, context, &mut Outcome::default()).ok()?;
@@ -47,6 +70,7 @@ impl Tracker {
         fresh.structures = self.structures.anew();
         std::mem::swap(&mut fresh.trace, &mut self.trace);
         std::mem::swap(&mut fresh.stamps, &mut self.stamps);
+        (fresh.open, fresh.shutdown) = (self.open.take(), self.shutdown.take());
         *self = fresh;
         self.report_drift(Drift { kind: DriftKind::Size, began, severity: 1.0 }, outcome);
     }

@@ -10,12 +10,14 @@ use crate::forecaster::training::Structures;
 use crate::forecaster::{CheckedSettings, ForecastSettings};
 use crate::model::Linear;
 use crate::record::{Layout, Record, RecordError};
-use crate::series::{Cleaner, Grid, Time, Weather, Window};
+use crate::series::{Cleaner, Grid, OpenSlots, ShutdownProfile, Time, Weather, Window};
 
 const WINDOW: Layout = Layout::new("window", &[]);
 const STARTER: &str = "starter";
-const CLEANER: Layout = Layout::new("cleaner", &[]);
+const CLEANER: Layout = Layout::new("cleaner", Cleaner::MIGRATIONS);
 const PREVIEW: Layout = Layout::new("preview", &[]);
+const OPEN: Layout = Layout::new("open", &[]);
+const SHUTDOWN: Layout = Layout::new("shutdown", &[]);
 
 /// A part of a tracker that has a version of its own, and that the window can stand in for.
 struct Part {
@@ -50,7 +52,7 @@ const PARTS: [Part; 6] = [
     },
     Part {
         name: "the bands",
-        layout: Layout::new("ledger", &[]),
+        layout: Layout::new("ledger", Bands::MIGRATIONS),
         save: |tracker| tracker.bands.save(),
         load: |tracker, record| tracker.bands.load(record),
     },
@@ -113,8 +115,13 @@ impl Tracker {
                 "latest",
                 &(self.baseline, self.weather_missing, self.since_refresh, self.merged),
             );
-        let record =
-            self.preview.iter().fold(record, |record, each| record.with_part(PREVIEW, each.save()));
+        let optional = [
+            self.preview.as_ref().map(|preview| (PREVIEW, preview.save())),
+            self.open.as_ref().map(|open| (OPEN, open.save())),
+            self.shutdown.as_ref().map(|profile| (SHUTDOWN, profile.save())),
+        ];
+        let present = optional.into_iter().flatten();
+        let record = present.fold(record, |record, (layout, part)| record.with_part(layout, part));
         PARTS.iter().fold(record, |record, part| record.with_part(part.layout, (part.save)(self)))
     }
 
@@ -135,6 +142,12 @@ impl Tracker {
         if record.has("preview") {
             let preview = Preview::load(&record.part(PREVIEW)?, tracker.path.len())?;
             tracker.preview = Some(Box::new(preview));
+        }
+        if record.has("open") {
+            tracker.open = Some(Box::new(OpenSlots::load(&record.part(OPEN)?, window.slot())?));
+        }
+        if record.has("shutdown") {
+            tracker.shutdown = Some(Box::new(ShutdownProfile::load(&record.part(SHUTDOWN)?)?));
         }
 
         let mut refitted = None;
@@ -169,6 +182,7 @@ impl Tracker {
         if from.quantiles != to.quantiles {
             self.bands = Bands::new(&self.timeline, self.path.len(), to.levels(), to.profile);
         }
+        self.bands.aim_at(to.point);
         if from.has_starting_model() != to.has_starting_model() {
             self.starter = to.starter(&self.timeline, self.structures.readings());
         }

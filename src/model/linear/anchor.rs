@@ -46,6 +46,8 @@ pub struct Anchor {
     /// A bit for each hour that has learned since the last refresh.
     stale_hours: u32,
     spread: Spread,
+    /// The size of the error that the latest reading showed, and the typical one; not stored.
+    pub latest_miss: Option<(f64, f64)>,
     misses: Misses,
     blend: Blend<4>,
     /// The scaled terms of each open forecast, then the experts' changes.
@@ -84,6 +86,7 @@ impl Anchor {
             corrections: vec![Readout::new(corrected_terms, correction); corrections].into(),
             stale_hours: 0,
             spread: Spread::default(),
+            latest_miss: None,
             misses,
             blend: Blend::new(FIRST_WEIGHTS),
             pending: Pending::new(lead, terms + EXPERTS.len()),
@@ -122,6 +125,7 @@ impl Anchor {
     /// Learns from the change that came about, if it was forecast.
     pub fn learn(&mut self, slot: i64, time: LocalTime, change: f64) {
         let hour = self.hour(time);
+        self.latest_miss = None;
         let Some((terms, experts)) = self.pending.get(slot).and_then(<[f32]>::split_last_chunk)
         else {
             return;
@@ -130,6 +134,7 @@ impl Anchor {
         let ease = if self.spread.errors() > 100 { self.spread.ease(hour) } else { 1.0 };
         let rate = BLEND_RATE / (self.lead as f64).sqrt();
         let error = self.blend.learn(&experts.map(f64::from), change, rate);
+        self.latest_miss = Some((error.abs(), self.spread.at(hour)));
         let limit = LARGEST_MISS * self.spread.at(hour);
         self.misses.learn(time, error.min(limit).max(-limit) as f32);
         self.spread.learn(error, hour, 48 * self.pace, 40 * self.pace);
@@ -162,6 +167,11 @@ impl Anchor {
             self.corrections.get_mut(part_of_day(hour, &self.corrections)).map(Readout::refresh);
             self.stale_hours &= self.stale_hours - 1;
         }
+    }
+
+    /// Over all hours of the day.
+    pub fn typical_error(&self) -> f64 {
+        self.spread.at(0) * self.spread.ease(0)
     }
 
     pub fn typical_change(&self) -> f64 {

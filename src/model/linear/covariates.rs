@@ -1,84 +1,94 @@
-//! The weather terms: covariates on the stream's grid, from a day back to the horizon.
+//! The weather terms: the covariates that a stream uses, from a week back to the horizon.
 
 use compact_str::CompactString;
 
+use super::covariate::{Covariate, Span, is_temperature};
 use super::terms::Terms;
 use crate::record::{Record, RecordError};
-use crate::series::{Timeline, Track, Weather};
+use crate::series::{CovariateStatus, Time, Timeline, Track, Weather};
 
 /// The most covariates that the regression uses.
-const MAX_USED: usize = 4;
+const MAX_USED: usize = 8;
+/// After so many days without a value a covariate gives up the lead, and after so many its place.
+const LEAD_DAYS: usize = 7;
+const PLACE_DAYS: usize = 56;
 /// The quantiles of the leading covariate at which its effect may bend.
 const HINGES: [f32; 3] = [0.25, 0.55, 0.85];
 const PARTS: [&str; 4] =
     ["", " above its low hinge", " above its middle hinge", " above its high hinge"];
-/// The hours that the hinges, and each of the smoothed values, remember.
+/// The hours that the hinges remember.
 const HINGE_HOURS: u32 = 100_000;
-const SHORT_HOURS: f32 = 5.0;
-const LONG_HOURS: f32 = 30.0;
 
-/// A covariate at one slot, with two smoothed values for the heat that buildings store.
-#[derive(Debug, Clone, Copy, Default)]
-struct Sample {
-    value: f32,
-    hours: f32,
-    days: f32,
-}
-
-impl Sample {
-    fn then(self, value: f32, pace: f32) -> Self {
-        Self {
-            value,
-            hours: self.hours + (value - self.hours) / (SHORT_HOURS * pace),
-            days: self.days + (value - self.days) / (LONG_HOURS * pace),
-        }
-    }
-}
-
-#[derive(Debug, Clone)]
-struct Covariate {
-    name: CompactString,
-    /// The past up to the latest slot, then the future as it is now expected.
-    samples: Vec<Sample>,
-    /// Steps since it last came with a forecast; beyond a week it counts as only measured.
-    unforecast: u32,
-}
+/// What has happened to which covariate, and has yet to be reported.
+pub type Notes = Vec<(CompactString, CovariateStatus)>;
 
 /// The covariates that a stream's regression uses. Temperature, or else the first, leads.
 #[derive(Debug, Clone)]
 pub struct Covariates {
     covariates: Vec<Covariate>,
-    /// The index of the latest slot among the samples.
-    now: usize,
-    day: usize,
+    span: Span,
     slot: i64,
+    /// The leads that hold what is expected of them. They are not stored.
+    filled: usize,
     hinges: [f32; 3],
     deviation: f32,
     readings: u32,
 }
 
 impl Covariates {
-    /// The names worth using at a slot, the leading one first.
-    pub fn choose(weather: &Weather, timeline: &Timeline, slot: i64) -> Vec<CompactString> {
-        let is_live = |track: &&Track| track.at(timeline.grid.time(slot)).is_some();
-        let mut names: Vec<_> = weather.tracks().iter().filter(is_live).map(Track::name).collect();
-        names.sort_by_key(|name| !name.to_lowercase().contains("temp"));
-        names.into_iter().take(MAX_USED).map(Into::into).collect()
+    /// The names to use from now on, the leading one first, if those in use will not do.
+    pub fn choose(
+        in_use: Option<&Self>,
+        weather: &Weather,
+        now: Time,
+    ) -> Option<Vec<CompactString>> {
+        let (used, day) = in_use.map_or((&[][..], 1), |all| (&all.covariates, all.span.day));
+        let is_away = |each: &Covariate, days: usize| each.state.absence as usize > days * day;
+        let kept = used.iter().filter(|each| !is_away(each, PLACE_DAYS));
+        let is_new = |track: &&Track| {
+            used.iter().all(|each| each.name != track.name()) && track.at(now).is_some()
+        };
+        let kept = kept.map(|each| (each.name.as_str(), is_away(each, LEAD_DAYS)));
+        let all =
+            kept.chain(weather.tracks().iter().filter(is_new).map(|each| (each.name(), false)));
+
+        let (leading, _) =
+            all.clone().min_by_key(|&(name, is_away)| (!is_temperature(name), is_away))?;
+        let others = all.map(|(name, _)| name).filter(|&name| name != leading);
+        let names = std::iter::once(leading).chain(others).take(MAX_USED);
+        let is_same = names.clone().eq(used.iter().map(|each| each.name.as_str()));
+        (!is_same).then(|| names.map(Into::into).collect())
     }
 
     pub fn new(names: Vec<CompactString>, timeline: &Timeline, horizon: usize) -> Self {
         let day = timeline.steps_per_day().unwrap_or(1).min(1440);
         let now = horizon.next_multiple_of(day).max(7 * day);
-        let samples = vec![Sample::default(); now + 1 + horizon];
-        let covariate = |name| Covariate { name, samples: samples.clone(), unforecast: u32::MAX };
         Self {
-            covariates: names.into_iter().map(covariate).collect(),
-            now,
-            day,
+            covariates: names
+                .into_iter()
+                .map(|name| Covariate::new(name, now + 1 + horizon))
+                .collect(),
+            span: Span { now, day, pace: timeline.pace() as f32 },
             slot: i64::MIN,
+            filled: 0,
             hinges: [0.0; 3],
             deviation: 0.0,
             readings: 0,
+        }
+    }
+
+    /// Copies all that another set of the same stream knows of the covariates that both have.
+    pub fn take_over(&mut self, other: &Self) {
+        for covariate in &mut self.covariates {
+            if let Some(same) = other.covariates.iter().find(|each| each.name == covariate.name) {
+                covariate.samples.copy_from_slice(&same.samples);
+                covariate.state = same.state;
+            }
+        }
+        self.slot = other.slot;
+        if self.names().next() == other.names().next() {
+            (self.hinges, self.deviation, self.readings) =
+                (other.hinges, other.deviation, other.readings);
         }
     }
 
@@ -86,52 +96,66 @@ impl Covariates {
         self.covariates.iter().map(|covariate| &covariate.name)
     }
 
-    /// Moves to a slot. Returns for how many leads there is weather.
-    pub fn move_to(&mut self, slot: i64, weather: &Weather, timeline: &Timeline) -> usize {
-        let (now, day, pace) = (self.now, self.day, timeline.pace() as f32);
-        let track = |covariate: &Covariate| weather.track(&covariate.name);
-        let at = |track: &Track, lead: usize| track.at(timeline.grid.time(slot + lead as i64));
-        if !self.covariates.iter().all(|each| track(each).is_some_and(|t| at(t, 0).is_some())) {
+    /// Whether there is no place for one more.
+    pub fn is_full(&self) -> bool {
+        self.covariates.len() == MAX_USED
+    }
+
+    /// The leading covariate's name, and its values by slot as far as they are known.
+    pub fn leading(&self) -> Option<(&str, impl Iterator<Item = (i64, f32)>)> {
+        let (leading, now) = (self.covariates.first()?, self.span.now);
+        let first = (now + 1).saturating_sub(leading.state.screen.readings() as usize);
+        let slot = move |index| self.slot.saturating_add(index as i64 - now as i64);
+        let known = first..=now + self.filled;
+        Some((&leading.name, known.map(move |index| (slot(index), leading.samples[index].value))))
+    }
+
+    /// Moves to a slot. Returns for how many leads there is weather: while any covariate is sound,
+    /// stand-ins do for the others. A preview takes no `notes`.
+    pub fn move_to(
+        &mut self,
+        slot: i64,
+        weather: &Weather,
+        timeline: &Timeline,
+        mut notes: Option<&mut Notes>,
+    ) -> usize {
+        let (span, now) = (self.span, timeline.grid.time(slot));
+        let value = |track: Option<&Track>| track?.at(now).map(|value| value as f32);
+        if self.covariates.iter().all(|each| value(weather.track(&each.name)).is_none()) {
             return 0;
         }
         let steps = usize::try_from(slot.saturating_sub(self.slot)).unwrap_or(usize::MAX);
         self.slot = slot;
 
-        let mut reach = usize::MAX;
+        // The reach of the sound covariates that are forecast, and of those only measured.
+        let (mut forecast, mut measured) = (None, None);
         for covariate in &mut self.covariates {
-            let Some(track) = track(covariate) else { continue };
-            let value = at(track, 0).unwrap_or_default() as f32;
-            covariate.catch_up(value, steps, now, day, pace);
-            covariate.unforecast = match track.is_ahead_of(timeline.grid.time(slot)) {
-                true => 0,
-                false => covariate.unforecast.saturating_add(1),
-            };
-            let is_forecast = covariate.unforecast as usize <= 7 * day;
-            let samples = &mut covariate.samples;
-            let offset = samples[now].value - samples[now - day].value;
-            for lead in 1..samples.len() - now {
-                let as_yesterday =
-                    samples[now + lead - day].value + if lead > day { 0.0 } else { offset };
-                let expected =
-                    if is_forecast { at(track, lead) } else { Some(as_yesterday.into()) };
-                let Some(expected) = expected else {
-                    reach = reach.min(lead - 1);
-                    break;
-                };
-                samples[now + lead] = samples[now + lead - 1].then(expected as f32, pace);
+            let (track, name) = (weather.track(&covariate.name), covariate.name.clone());
+            let mut report =
+                |status| notes.iter_mut().for_each(|all| all.push((name.clone(), status)));
+            covariate.catch_up(value(track), steps, span, &mut report);
+            let soon = timeline.grid.time(slot + 2);
+            covariate.note_forecast(track.is_some_and(|track| track.has_forecast(now, soon)), span);
+            let was_wild = covariate.has_wild_forecast(span);
+            let reach = covariate.look_ahead(track, slot, timeline, span);
+            if covariate.has_wild_forecast(span) && !was_wild && covariate.is_sound() {
+                report(CovariateStatus::Outlier);
             }
+            let best = if covariate.is_forecast(span) { &mut forecast } else { &mut measured };
+            *best = (*best).max(covariate.is_sound().then_some(reach));
         }
-        if steps > 0 {
+        if notes.is_some() {
             self.place_hinges(timeline.pace());
         }
-        reach
+        self.filled = forecast.or(measured).unwrap_or(0);
+        self.filled
     }
 
     fn place_hinges(&mut self, pace: usize) {
         let Some(leading) = self.covariates.first() else { return };
-        let value = leading.samples[self.now].value;
-        if self.readings == 0 {
-            self.hinges = [value; 3];
+        let value = leading.samples[self.span.now].value;
+        if self.readings == 0 || leading.state.screen.readings() == 1 {
+            (self.hinges, self.deviation, self.readings) = ([value; 3], 0.0, 0);
         }
         self.readings = (self.readings + 1).min(HINGE_HOURS * pace as u32);
         let rate = 1.0 / self.readings as f32;
@@ -142,7 +166,7 @@ impl Covariates {
     }
 
     pub fn write(&self, lead: usize, terms: &mut impl Terms) {
-        let (now, back) = (self.now, lead.next_multiple_of(self.day));
+        let (now, back) = (self.span.now, lead.next_multiple_of(self.span.day));
         for (index, Covariate { name, samples, .. }) in self.covariates.iter().enumerate() {
             let [issued, target] = [now, now + lead].map(|index| samples[index]);
             let [issued_before, target_before] = [now, now + lead].map(|i| samples[i - back]);
@@ -168,9 +192,9 @@ impl Covariates {
 
     /// The ways in which the weather runs to a lead, on its way to the lead `end`.
     pub fn write_shapes(&self, lead: usize, end: usize, terms: &mut impl Terms) {
-        let back = end.next_multiple_of(self.day);
+        let (now, back) = (self.span.now, end.next_multiple_of(self.span.day));
         for (index, Covariate { name, samples, .. }) in self.covariates.iter().enumerate() {
-            let (target, before) = (samples[self.now + lead], samples[self.now + lead - back]);
+            let (target, before) = (samples[now + lead], samples[now + lead - back]);
             let hinges = if index == 0 { &self.hinges[..] } else { &[] };
             for (part, hinge) in PARTS.iter().zip([f32::MIN].iter().chain(hinges)) {
                 let name = format_args!("{name}{part}");
@@ -183,12 +207,8 @@ impl Covariates {
     }
 
     pub fn save(&self) -> Record {
-        let save = |Covariate { samples, unforecast, .. }: &Covariate| {
-            let past = samples[..=self.now].iter().map(|each| [each.value, each.hours, each.days]);
-            Record::new().with("past", &past.collect::<Vec<_>>()).with("unforecast", unforecast)
-        };
         Record::new()
-            .with_each("covariates", &self.covariates, save)
+            .with_each("covariates", &self.covariates, |each| each.save(self.span))
             .with("slot", &self.slot)
             .with("hinges", &(self.hinges, self.deviation, self.readings))
     }
@@ -197,32 +217,12 @@ impl Covariates {
         self.slot = record.get("slot")?;
         (self.hinges, self.deviation, self.readings) =
             record.get_if("hinges", |hinges: &(_, _, u32)| hinges.2 < u32::MAX)?;
-        record.load_each("covariates", &mut self.covariates, |covariate, record| {
-            let past = record.get_list::<[f32; 3]>("past", self.now + 1)?;
-            for (sample, [value, hours, days]) in covariate.samples.iter_mut().zip(past) {
-                *sample = Sample { value, hours, days };
-            }
-            covariate.unforecast = record.get("unforecast")?;
-            Ok(())
+        record.load_each("covariates", &mut self.covariates, |each, record| {
+            each.load(record, self.span)
         })
     }
 
     pub fn load_names(record: &Record) -> Result<Vec<CompactString>, RecordError> {
         record.get_if("names", |names: &Vec<_>| (1..=MAX_USED).contains(&names.len()))
-    }
-}
-
-impl Covariate {
-    /// Moves the past on by `steps`, to end at `value`. Missed slots repeat the day before.
-    fn catch_up(&mut self, value: f32, steps: usize, now: usize, day: usize, pace: f32) {
-        let past = &mut self.samples[..=now];
-        if steps > now - day {
-            return past.fill(Sample { value, hours: value, days: value });
-        }
-        past.copy_within(steps.., 0);
-        for index in now + 1 - steps.max(1)..=now {
-            let value = if index == now { value } else { past[index - day].value };
-            past[index] = past[index - 1].then(value, pace);
-        }
     }
 }

@@ -7,6 +7,7 @@ mod analogs;
 mod anchor;
 mod blend;
 mod bridge;
+mod covariate;
 mod covariates;
 #[cfg(test)]
 pub mod edit;
@@ -15,24 +16,27 @@ mod past_days;
 mod regression;
 mod regressors;
 mod scaler;
+mod screen;
 mod seasonal_means;
 mod seasons;
 mod terms;
 mod version_1;
+mod with_weather;
 
 use compact_str::CompactString;
 
 use self::anchor::EXPERTS;
-use self::covariates::Covariates;
+use self::covariates::{Covariates, Notes};
 use self::regression::Regression;
 pub use self::regression::anchor_leads;
 pub use self::regressors::Purpose;
 use self::regressors::Regressors;
 pub use self::seasons::Detail;
 use self::seasons::Seasons;
+use self::with_weather::WithWeather;
 use crate::prefetch::Prefetch;
 use crate::record::{Migration, Record, RecordError};
-use crate::series::{LocalTime, Timeline, Weather, Window};
+use crate::series::{CovariateStatus, LocalTime, Timeline, Weather, Window};
 
 #[derive(Debug, Clone)]
 pub struct Linear {
@@ -40,19 +44,17 @@ pub struct Linear {
     seasons: Seasons,
     plain: Regression,
     with_weather: Option<Box<WithWeather>>,
-    /// How many covariates there were when the weather terms were last chosen.
+    /// How many covariates are in use, or have been reported as left out.
     known_covariates: usize,
-    steps_without_weather: usize,
-}
-
-#[derive(Debug, Clone)]
-struct WithWeather {
-    covariates: Covariates,
-    regression: Regression,
+    /// For how many leads the latest forecast that is learned from had weather.
+    settled_leads: usize,
+    /// The same for the latest forecast of any purpose, and 0 while weather is not trusted.
+    weather_leads: usize,
+    notes: Notes,
 }
 
 impl Linear {
-    pub const MIGRATIONS: &[Migration] = &[version_1::name_terms];
+    pub const MIGRATIONS: &[Migration] = &[version_1::name_terms, with_weather::add_screens];
 
     pub fn new(window: &Window, timeline: &Timeline, horizon: usize, detail: Detail) -> Self {
         let seasons = Seasons::new(timeline, window.latest(), detail);
@@ -63,7 +65,9 @@ impl Linear {
             plain,
             with_weather: None,
             known_covariates: 0,
-            steps_without_weather: 0,
+            settled_leads: 0,
+            weather_leads: 0,
+            notes: Notes::new(),
         }
     }
 
@@ -72,6 +76,9 @@ impl Linear {
         self.seasons.learn(window, timeline);
         let time = timeline.local(window.slot());
         self.regressions().for_each(|regression| regression.learn(window, time));
+        if let Some(both) = &mut self.with_weather {
+            both.weigh(&self.plain, timeline.pace(), &mut self.notes);
+        }
     }
 
     /// Makes what has been learned count in forecasts.
@@ -88,14 +95,8 @@ impl Linear {
         weather: &Weather,
         path: &mut [f64],
     ) -> bool {
-        let weather_leads = self.follow_weather(weather, window, timeline);
-        let regressors = Regressors::new(&self.seasons, window, timeline);
-        self.plain.forecast(regressors.clone(), path, weather_leads);
-        if let Some(WithWeather { covariates, regression }) = self.with_weather.as_deref_mut() {
-            regression.forecast(regressors.with(covariates), &mut path[..weather_leads], 0);
-        }
-        path.iter_mut().for_each(|change| *change += window.latest());
-        self.with_weather.is_some() && weather_leads < self.horizon
+        self.choose_covariates(weather, window, timeline);
+        self.draw(Purpose::Learning, window, timeline, weather, path)
     }
 
     /// The same, but it changes nothing that later forecasts depend on.
@@ -106,17 +107,47 @@ impl Linear {
         weather: &Weather,
         path: &mut [f64],
     ) -> bool {
+        self.draw(Purpose::Preview, window, timeline, weather, path)
+    }
+
+    fn draw(
+        &mut self,
+        purpose: Purpose,
+        window: &Window,
+        timeline: &Timeline,
+        weather: &Weather,
+        path: &mut [f64],
+    ) -> bool {
         let mut regressors = Regressors::new(&self.seasons, window, timeline);
-        regressors.purpose = Purpose::Preview;
-        self.plain.forecast(regressors.clone(), path, 0);
-        let mut weather_leads = self.horizon;
-        if let Some(WithWeather { covariates, regression }) = self.with_weather.as_deref_mut() {
-            let mut covariates = covariates.clone();
-            weather_leads = regression.reach(covariates.move_to(window.slot(), weather, timeline));
-            regression.forecast(regressors.with(&covariates), &mut path[..weather_leads], 0);
+        regressors.purpose = purpose;
+        let mut leads = self.horizon;
+        if let Some(both) = &mut self.with_weather {
+            leads = both.move_to(purpose, window.slot(), (weather, timeline), &mut self.notes);
+            self.plain.forecast(
+                regressors.clone(),
+                path,
+                if both.trust() < 1.0 { 0 } else { leads },
+            );
+            both.forecast(&regressors, &mut path[..leads]);
+            self.weather_leads = if both.trust() > 0.0 { leads } else { 0 };
+            if purpose == Purpose::Learning {
+                self.settled_leads = leads;
+            }
+        } else {
+            self.plain.forecast(regressors, path, 0);
         }
         path.iter_mut().for_each(|change| *change += window.latest());
-        weather_leads < self.horizon
+        leads < self.horizon
+    }
+
+    /// What has happened to the covariates since this was last called.
+    pub fn take_notes(&mut self) -> impl Iterator<Item = (CompactString, CovariateStatus)> {
+        self.notes.drain(..)
+    }
+
+    /// The leading covariate's name, and its values by slot as far as they are known.
+    pub fn leading_covariate(&self) -> Option<(&str, impl Iterator<Item = (i64, f32)>)> {
+        self.with_weather.as_ref()?.covariates().leading()
     }
 
     /// The mean size of a step, by which the regression is scaled.
@@ -127,9 +158,9 @@ impl Linear {
     /// The one-step mixture's experts with their weights, and the shared readout's terms with
     /// their coefficients.
     pub fn explain(&self, window: &Window, timeline: &Timeline) -> [Vec<(String, f64)>; 2] {
-        let with_weather = self.with_weather.as_deref().filter(|_| self.steps_without_weather == 0);
+        let with_weather = self.with_weather.as_deref().filter(|_| self.settled_leads > 0);
         let plain = Regressors::new(&self.seasons, window, timeline);
-        let regressors = with_weather.map_or(plain.clone(), |both| plain.with(&both.covariates));
+        let regressors = with_weather.map_or(plain.clone(), |both| plain.with(both.settled()));
         let regression = with_weather.map_or(&self.plain, |both| &both.regression);
         let ([names, _], anchor) = (regression.names(regressors), regression.first_anchor());
         [
@@ -143,39 +174,36 @@ impl Linear {
         std::iter::once(&mut self.plain).chain(with_weather)
     }
 
-    /// Brings the weather terms up to date. Returns for how many leads there are any.
-    fn follow_weather(&mut self, weather: &Weather, window: &Window, timeline: &Timeline) -> usize {
-        let week = 7 * timeline.steps_per_day().unwrap_or(4);
-        let is_new = weather.tracks().len() != self.known_covariates;
-        if is_new || self.steps_without_weather % week == week - 1 {
-            let names = Covariates::choose(weather, timeline, window.slot());
-            let is_same = |both: &WithWeather| both.covariates.names().eq(&names);
-            if !names.is_empty() && !self.with_weather.as_deref().is_some_and(is_same) {
-                self.use_weather(names.clone(), window, timeline);
-            }
-            // A covariate that has only been forecast so far is chosen once its time comes.
-            let now = timeline.grid.time(window.slot());
-            if weather
-                .tracks()
-                .iter()
-                .all(|track| track.at(now).is_some() || !track.is_ahead_of(now))
-            {
-                self.known_covariates = weather.tracks().len();
-            }
+    /// Takes in a covariate that has come, and lets go of one that has long been missing.
+    fn choose_covariates(&mut self, weather: &Weather, window: &Window, timeline: &Timeline) {
+        if weather.tracks().is_empty() {
+            return;
         }
-        let Some(both) = &mut self.with_weather else { return 0 };
-        let leads =
-            both.regression.reach(both.covariates.move_to(window.slot(), weather, timeline));
-        self.steps_without_weather =
-            if leads > 0 { 0 } else { self.steps_without_weather % week + 1 };
-        leads
-    }
-
-    fn use_weather(&mut self, names: Vec<CompactString>, window: &Window, timeline: &Timeline) {
-        let covariates = Covariates::new(names, timeline, self.horizon);
-        let regressors = Regressors::new(&self.seasons, window, timeline).with(&covariates);
-        let regression = Regression::new(regressors, timeline, self.horizon);
-        self.with_weather = Some(Box::new(WithWeather { covariates, regression }));
+        let before = self.with_weather.as_deref();
+        let (in_use, now) = (before.map(WithWeather::settled), timeline.grid.time(window.slot()));
+        if let Some(names) = Covariates::choose(in_use, weather, now) {
+            if let Some(in_use) = in_use {
+                let added = names.iter().filter(|&name| in_use.names().all(|old| old != name));
+                self.notes.extend(added.map(|name| (name.clone(), CovariateStatus::Added)));
+            }
+            let regressors = Regressors::new(&self.seasons, window, timeline);
+            let both = WithWeather::following(
+                names,
+                (before, &self.plain),
+                &regressors,
+                timeline,
+                self.horizon,
+            );
+            self.with_weather = Some(Box::new(both));
+        }
+        let in_use = self.with_weather.as_deref().map(WithWeather::settled);
+        if let Some(in_use) = in_use.filter(|in_use| in_use.is_full()) {
+            let names =
+                weather.tracks().iter().skip(self.known_covariates).map(|track| track.name());
+            let left_out = names.filter(|&name| in_use.names().all(|used| used != name));
+            self.notes.extend(left_out.map(|name| (name.into(), CovariateStatus::LeftOut)));
+            self.known_covariates = weather.tracks().len();
+        }
     }
 
     pub fn prefetch(&self, fetch: Prefetch, slot: i64, time: LocalTime) {
@@ -185,17 +213,11 @@ impl Linear {
 
     pub fn save(&self, window: &Window, timeline: &Timeline) -> Record {
         let regressors = Regressors::new(&self.seasons, window, timeline);
-        let save_weather = |both: &WithWeather| {
-            Record::new()
-                .with("names", &both.covariates.names().collect::<Vec<_>>())
-                .with("covariates", &both.covariates.save())
-                .with("regression", &both.regression.save(regressors.with(&both.covariates)))
-        };
         Record::new()
             .with("seasons", &self.seasons.save())
             .with("plain", &self.plain.save(regressors.clone()))
-            .with("with_weather", &self.with_weather.as_deref().map(save_weather))
-            .with("weather_counts", &(self.known_covariates, self.steps_without_weather))
+            .with("with_weather", &self.with_weather.as_deref().map(|both| both.save(&regressors)))
+            .with("weather_counts", &(self.known_covariates, self.settled_leads))
     }
 
     pub fn load(
@@ -205,16 +227,12 @@ impl Linear {
         timeline: &Timeline,
     ) -> Result<(), RecordError> {
         self.seasons.load(&record.get("seasons")?)?;
-        self.plain.load(&record.get("plain")?, Regressors::new(&self.seasons, window, timeline))?;
-        self.with_weather = None;
-        (self.known_covariates, self.steps_without_weather) = record.get("weather_counts")?;
-        let Some(record) = record.get::<Option<Record>>("with_weather")? else { return Ok(()) };
-        self.use_weather(Covariates::load_names(&record)?, window, timeline);
-        self.with_weather.as_deref_mut().map_or(Ok(()), |both| {
-            both.covariates.load(&record.get("covariates")?)?;
-            let regressors =
-                Regressors::new(&self.seasons, window, timeline).with(&both.covariates);
-            both.regression.load(&record.get("regression")?, regressors)
-        })
+        let regressors = Regressors::new(&self.seasons, window, timeline);
+        self.plain.load(&record.get("plain")?, regressors.clone())?;
+        (self.known_covariates, self.settled_leads) = record.get("weather_counts")?;
+        let load =
+            |both| WithWeather::load(&both, &regressors, timeline, self.horizon).map(Box::new);
+        self.with_weather = record.get::<Option<Record>>("with_weather")?.map(load).transpose()?;
+        Ok(())
     }
 }

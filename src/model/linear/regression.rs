@@ -10,6 +10,8 @@ use crate::record::{Record, RecordError};
 use crate::series::{HOUR, LocalTime, Timeline, Window};
 
 const ANCHOR_HOURS: [f64; 11] = [0.25, 1.0, 3.0, 6.0, 12.0, 18.0, 24.0, 36.0, 48.0, 72.0, 96.0];
+/// No one reading counts for more than this many typical errors when regressions are compared.
+const LARGEST_EXCESS: f64 = 3.0;
 
 /// The leads that get a regression of their own, rising, from 1 to the horizon.
 pub fn anchor_leads(timeline: &Timeline, horizon: usize) -> Vec<usize> {
@@ -70,6 +72,24 @@ impl Regression {
         for bridge in &mut self.bridges {
             change(bridge.middle).inspect(|&change| bridge.learn(window.slot(), change));
         }
+    }
+
+    /// How much more the latest reading was missed by than by another regression, in that one's
+    /// typical errors and on the mean over the anchors. `None` if they have no forecast in common.
+    pub fn excess_over(&self, other: &Self) -> Option<f64> {
+        let excess = |(own, other): (&Anchor, &Anchor)| {
+            let ((own, _), (other, typical)) = own.latest_miss.zip(other.latest_miss)?;
+            (typical > 0.0)
+                .then(|| ((own - other) / typical).clamp(-LARGEST_EXCESS, LARGEST_EXCESS))
+        };
+        let all = self.anchors.iter().zip(&other.anchors).filter_map(excess);
+        let (sum, count) = all.fold((0.0, 0.0), |(sum, count), each| (sum + each, count + 1.0));
+        (count > 0.0).then(|| sum / count)
+    }
+
+    /// The sum of the anchors' recent errors.
+    pub fn typical_error(&self) -> f64 {
+        self.anchors.iter().map(Anchor::typical_error).sum()
     }
 
     pub fn refresh(&mut self) {

@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 
 use super::Detail;
 use super::covariates::Covariates;
+use super::seasonal_means::Usual;
 use super::seasons::{PROFILES, Seasons};
 use super::terms::Terms;
 use crate::series::{LocalTime, Timeline, Window, day_of_year, weekday};
@@ -201,7 +202,7 @@ impl<'a> Regressors<'a> {
         let recent = self.window.values().iter().rev().take(6);
         let low = recent.copied().fold(self.latest(), f64::min);
         terms.put("distance from the recent low", "", self.latest() - low);
-        let (name, surprise) = (PROFILES[WEEKDAY].0, self.seasons.profiles[WEEKDAY].surprise());
+        let (name, surprise) = (PROFILES[WEEKDAY].0, self.surprise(WEEKDAY));
         terms.put(name, ": move", self.usual_changes[WEEKDAY].into());
         terms.put(name, ": surprise in move", surprise.change.into());
     }
@@ -226,7 +227,7 @@ impl<'a> Regressors<'a> {
 
     /// A departure from the usual carries on differently by season, and on days of rest.
     fn write_interactions(&self, terms: &mut impl Terms, year_cosine: f64) {
-        let surprise = self.seasons.profiles[KIND_OF_DAY].surprise();
+        let surprise = self.surprise(KIND_OF_DAY);
         let (level, rest) = (f64::from(surprise.level), f64::from(self.acts_as >= 5));
         let usual = f64::from(self.usual_changes[KIND_OF_DAY]);
         terms.put("yearly cosine", " times the last change", year_cosine * self.change(1, 0));
@@ -260,11 +261,22 @@ impl<'a> Regressors<'a> {
 
     #[inline(always)]
     fn write_profile(&self, terms: &mut impl Terms, index: usize) {
-        let (name, surprise) = (PROFILES[index].0, self.seasons.profiles[index].surprise());
+        let (name, surprise) = (PROFILES[index].0, self.surprise(index));
         let distance = self.usual_levels[index].map(|level| f64::from(level) - self.latest());
         terms.put(name, ": move", self.usual_changes[index].into());
         terms.put(name, ": level", distance.unwrap_or_default());
         terms.put(name, ": surprise in move", surprise.change.into());
+    }
+
+    /// How far the latest value is from a profile. The profile has not seen a tentative one.
+    #[inline(always)]
+    fn surprise(&self, index: usize) -> Usual {
+        let profile = &self.seasons.profiles[index];
+        if self.window.tentative() == 0 {
+            return profile.surprise();
+        }
+        let weekday = self.timeline.calendar.working_weekday(self.now.day);
+        profile.surprise_of(self.now, weekday, self.latest() as f32, self.change(1, 0) as f32)
     }
 
     /// The longest natural cycle or, for a series counted in steps, a week of hours.

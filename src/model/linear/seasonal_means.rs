@@ -73,6 +73,13 @@ impl SeasonalMeans {
         self.surprise
     }
 
+    /// The surprise that a reading would be, before it is learned.
+    pub fn surprise_of(&self, time: LocalTime, weekday: usize, level: f32, change: f32) -> Usual {
+        let surprise =
+            |usual: Usual| Usual { level: level - usual.level, change: change - usual.change };
+        self.usual(time, weekday).map(surprise).unwrap_or_default()
+    }
+
     pub fn learn(&mut self, time: LocalTime, weekday: usize, level: f32, change: f32) {
         let cell = self.cell(time, weekday);
         let (usual, count) = (&mut self.usual[cell], &mut self.counts[cell]);

@@ -1,0 +1,202 @@
+//! Readings that do not sit on the grid: finer than it, irregular, or sent only on a change.
+//!
+//! A power holds from its stamp to the next. A register's use is spread over the time since the
+//! count before. Either way a slot gets the mean over its own time.
+
+use std::collections::VecDeque;
+
+use super::slot::OpenSlot;
+use crate::record::{Record, RecordError};
+use crate::series::register::steps_between;
+use crate::series::{DAY, Grid, Time};
+
+/// What a reading off the grid adds to the evidence, where any other takes away 1.
+const SIGN: u32 = 8;
+const HABIT: u32 = 20;
+const MOST_EVIDENCE: u32 = 96;
+/// Readings for which a repeated value shows that the meter does not send only changes.
+const REPEAT_MEMORY: u32 = 100;
+/// With so many silences in about a week, a silence means no change rather than an outage.
+const USUAL_SILENCES: f64 = 2.5;
+const LONGEST_HOLD: i64 = 4 * DAY;
+const MOST_HELD_SLOTS: i64 = 2000;
+
+/// A reading that is newer than all before it.
+#[derive(Debug, Clone, Copy)]
+pub struct Arrival {
+    pub time: Time,
+    /// The ticks since the one before.
+    pub spacing: i64,
+    pub reading: f64,
+    pub is_register: bool,
+    /// The interval is a setting, and so does not follow the readings.
+    pub is_interval_stated: bool,
+}
+
+impl Arrival {
+    /// Stamps closer than 0.6 intervals are parts of one reading.
+    pub fn is_fast(&self, grid: &Grid) -> bool {
+        (self.spacing as f64) < 0.6 * grid.interval().ticks() as f64
+    }
+
+    pub(super) fn is_off_the_grid(&self, grid: &Grid) -> bool {
+        let length = grid.interval().ticks();
+        let offset = || self.time.ticks().abs_diff(grid.time(grid.nearest(self.time)).ticks());
+        self.spacing != length && (self.is_fast(grid) || offset() > length as u64 / 4)
+    }
+
+    pub(super) fn ends_silence(&self, grid: &Grid) -> bool {
+        self.spacing as f64 > 1.5 * grid.interval().ticks() as f64
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Parts {
+    evidence: u32,
+    is_habit: bool,
+    /// The latest spacing, and about the shortest of the recent ones.
+    spacings: (i64, i64),
+    /// The latest reading and the one before it.
+    readings: (f64, f64),
+    since_repeat: u32,
+    /// A fading count.
+    silences: f64,
+    /// The ticks up to which slots have been filled.
+    covered: i64,
+    /// The weight that the latest reading has in its own slot.
+    latest_weight: f64,
+}
+
+impl Parts {
+    pub fn is_habit(&self) -> bool {
+        self.is_habit
+    }
+
+    pub fn watch(&mut self, arrival: &Arrival, grid: &Grid) {
+        let Arrival { time, spacing, reading, .. } = *arrival;
+        let ((before, shortest), (latest, earlier)) = (self.spacings, self.readings);
+        let is_repeat = reading == latest && !arrival.is_register;
+        self.since_repeat =
+            if is_repeat { REPEAT_MEMORY } else { self.since_repeat.saturating_sub(1) };
+        // A switched load comes back to a value, and yet never repeats one.
+        let is_switched = reading == earlier && self.since_repeat == 0;
+        let is_slower = arrival.is_interval_stated && spacing == before;
+        let is_counting =
+            arrival.is_register && arrival.is_interval_stated && arrival.ends_silence(grid);
+        let is_sign = arrival.is_off_the_grid(grid)
+            || (arrival.ends_silence(grid) && (is_switched || is_slower || is_counting));
+        self.evidence = match is_sign && time.is_clock() {
+            true => self.evidence.saturating_add(SIGN).min(MOST_EVIDENCE),
+            false => self.evidence.saturating_sub(1),
+        };
+        self.is_habit = self.evidence >= if self.is_habit { 1 } else { HABIT };
+
+        let week = 7 * DAY.max(grid.interval().ticks().min(i64::MAX / 8));
+        let fading = 1.0 - (spacing as f64 / week as f64).min(0.2);
+        self.silences = fading * self.silences + f64::from(arrival.ends_silence(grid));
+        let longer = shortest.saturating_add(shortest / 64 + 1);
+        self.spacings = (spacing, if shortest > 0 { spacing.min(longer) } else { spacing });
+        self.readings = (reading, latest);
+    }
+
+    pub fn doubt(&mut self) {
+        self.evidence = self.evidence.saturating_sub(SIGN);
+    }
+
+    /// Fills the slots after `settled` up to the arrival that was last watched, which is in `slot`.
+    pub fn spread(
+        &mut self,
+        arrival: &Arrival,
+        slot: i64,
+        (grid, settled): (&Grid, i64),
+        slots: &mut VecDeque<OpenSlot>,
+    ) {
+        let Arrival { time, spacing, reading, .. } = *arrival;
+        let (length, is_new) =
+            (grid.interval().ticks(), slots.back().is_none_or(|open| open.slot < slot));
+        let [start, end] = [slot, slot + 1].map(|slot| grid.time(slot).ticks());
+        let longest =
+            LONGEST_HOLD.max(length.saturating_mul(4)).min(length.saturating_mul(MOST_HELD_SLOTS));
+        let is_held =
+            !arrival.ends_silence(grid) || (self.silences >= USUAL_SILENCES && spacing <= longest);
+
+        // A reading stands for at least the meter's own step, as one on the grid does for its slot.
+        let now = time.ticks().max(start).min(end - 1);
+        let until = now
+            .saturating_add(self.spacings.1)
+            .max(self.covered.saturating_add(1))
+            .min(end)
+            .max(now + 1);
+        let first_open = slots.back().map_or(settled + 1, |open| open.slot);
+        let from = (self.covered.max(now.saturating_sub(spacing)))
+            .max(grid.time(first_open).ticks())
+            .min(until - 1);
+        let own = if is_held { from.max(now) } else { now };
+        let (between, own_value) = if arrival.is_register && is_held && self.covered > now - spacing
+        {
+            let energy = reading * steps_between(spacing, Some(grid.interval())) * length as f64;
+            (energy / (until - from) as f64, energy / (until - from) as f64)
+        } else {
+            (if arrival.is_register { reading } else { self.readings.1 }, reading)
+        };
+        if is_held {
+            for each in grid.containing(time.with_ticks(from)).max(first_open)..=slot {
+                let [start, end] = [each, each + 1].map(|slot| grid.time(slot).ticks());
+                cover(slots, each, between, end.min(own) - start.max(from));
+            }
+        }
+        cover(slots, slot, own_value, until - own);
+        (self.covered, self.latest_weight) = (until, (until - own) as f64);
+
+        let Some(open) = slots.back_mut() else { return };
+        open.known = (until - start) as f64 / (end - start) as f64;
+        if is_new {
+            open.first = open.value() + (1.0 - open.known) * (own_value - open.value());
+        }
+    }
+
+    /// Replaces the latest reading, which is in `open`. Returns whether it differs.
+    pub fn correct(&mut self, reading: f64, open: &mut OpenSlot) -> bool {
+        let held = std::mem::replace(&mut self.readings.0, reading);
+        open.raise(reading - held, self.latest_weight);
+        reading != held
+    }
+
+    pub fn save(&self) -> Record {
+        Record::new()
+            .with("habit", &(self.evidence, self.is_habit, self.since_repeat, self.silences))
+            .with("times", &(self.spacings, self.covered))
+            .with("readings", &[self.readings.0, self.readings.1, self.latest_weight])
+    }
+
+    pub fn load(record: &Record) -> Result<Self, RecordError> {
+        let (evidence, is_habit, since_repeat, silences) = record.get("habit")?;
+        let (spacings, covered) = record.get("times")?;
+        let [latest, earlier, latest_weight] =
+            record.get_if("readings", |all: &[f64; 3]| all.iter().all(|each| each.abs() < 1e40))?;
+        let readings = (latest, earlier);
+        Ok(Self {
+            evidence,
+            is_habit,
+            spacings,
+            readings,
+            since_repeat,
+            silences,
+            covered,
+            latest_weight,
+        })
+    }
+}
+
+/// Adds a value that held for some ticks to a slot, which is the newest or after it.
+fn cover(slots: &mut VecDeque<OpenSlot>, slot: i64, value: f64, ticks: i64) {
+    if ticks <= 0 {
+        return;
+    }
+    if slots.back().is_none_or(|open| open.slot < slot) {
+        slots.push_back(OpenSlot::empty(slot));
+    }
+    if let Some(open) = slots.back_mut() {
+        open.cover(value, ticks as f64);
+    }
+}
