@@ -61,7 +61,9 @@ fn terms(criterion: &mut Criterion) {
         }
         let (weather, mut path) = (Weather::default(), vec![0.0; leads]);
         criterion.bench_function(&format!("terms/{profile}/{leads}"), |bencher| {
-            cpu::iter(bencher, || linear.forecast(&window, &timeline, &weather, &mut path));
+            cpu::iter(bencher, || {
+                linear.forecast(&window, &timeline, &weather, &mut path, |_, _| {})
+            });
         });
     }
 }

@@ -5,8 +5,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::{ForecastSettings, Horizon, MAX_HORIZON, Model, Profile, Training};
-use crate::model::Detail;
 use crate::model::starting::{Starter, StartingModel};
+use crate::model::{Committee, Detail, Target};
 use crate::series::{Calendar, Grid, Locale, Timeline, shutdowns};
 
 const WINDOWS: RangeInclusive<usize> = 16..=1_000_000;
@@ -108,6 +108,16 @@ impl CheckedSettings {
     pub(super) fn starter(&self, timeline: &Timeline, readings: u64) -> Option<Box<Starter>> {
         let new = || Starter::new(timeline, self.horizon(timeline), self.detail(), readings);
         self.has_starting_model().then(new).flatten().map(Box::new)
+    }
+
+    /// The structures at every lead, for a stream with a daily cycle and at most a reading a minute.
+    /// A method alone keeps its published form for one step, or where `methods.target` asks for it.
+    pub(super) fn committee(&self, timeline: &Timeline) -> Option<Box<Committee>> {
+        let (horizon, is_mixed) = (self.horizon(timeline), self.model == Model::Auto);
+        let is_wanted = is_mixed
+            || (self.model != Model::Linear && horizon > 1 && self.methods.target == Target::Auto);
+        timeline.steps_per_day().filter(|&day| is_wanted && day <= 1440)?;
+        Some(Box::new(Committee::new(timeline, horizon, self.detail(), is_mixed)))
     }
 
     pub(super) fn timeline(&self, grid: Grid) -> Timeline {

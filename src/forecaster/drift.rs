@@ -1,4 +1,4 @@
-//! Detects drift in the one-step errors, with Page's cumulative sums (1954).
+//! Detects drift in the errors of one step and of a day ahead, with Page's cumulative sums (1954).
 //!
 //! Each error is divided by its hour's typical size. One sum gathers errors that are too large,
 //! and two gather errors that fall on one side. A sum's last visit to zero dates the change.
@@ -31,6 +31,37 @@ const TESTS: [Test; 3] = [
     Test { kind: DriftKind::Bias, evidence: |z| -z, cap: 2.5, allowance: 0.7, threshold: 18.0 },
 ];
 
+/// The same for whole days' errors a day ahead. Weather makes those run for a week or more.
+const DAY_TESTS: [Test; 3] = [
+    Test { kind: DriftKind::Size, evidence: f64::abs, cap: 4.0, allowance: 1.8, threshold: 8.0 },
+    Test { kind: DriftKind::Bias, evidence: |z| z, cap: 2.5, allowance: 0.9, threshold: 8.0 },
+    Test { kind: DriftKind::Bias, evidence: |z| -z, cap: 2.5, allowance: 0.9, threshold: 8.0 },
+];
+const SETTLING_DAYS: u32 = 21;
+const MEMORY_DAYS: u32 = 60;
+
+/// Each test's sum, and the slot where it left zero.
+type Sums = [(f64, i64); 3];
+
+/// Adds each test's score to its sum. Returns the first that is over its threshold, and when it began.
+fn gather(
+    tests: &[Test; 3],
+    sums: &mut Sums,
+    scores: [f64; 3],
+    slot: i64,
+) -> Option<(DriftKind, i64)> {
+    let mut alarm = None;
+    for ((test, (sum, began)), score) in tests.iter().zip(sums).zip(scores) {
+        if *sum == 0.0 {
+            *began = slot;
+        }
+        let evidence = (test.evidence)(score).min(test.cap).max(-test.cap);
+        *sum = (*sum + evidence - test.allowance).max(0.0);
+        alarm = alarm.or((*sum > test.threshold).then_some((test.kind, *began)));
+    }
+    alarm
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Drift {
     pub kind: DriftKind,
@@ -38,13 +69,14 @@ pub struct Drift {
     pub began: i64,
     /// How many times their typical size the latest errors have been.
     pub severity: f64,
+    /// The lead that showed it, unless that is one step.
+    pub lead: Option<usize>,
 }
 
 #[derive(Debug, Clone, Default)]
 pub struct Detector {
     spread: Spread,
-    /// Each test's sum, and the slot where it left zero.
-    sums: [(f64, i64); 3],
+    sums: Sums,
     severity: f64,
 }
 
@@ -58,18 +90,10 @@ impl Detector {
             return None;
         }
         self.severity += (score.abs().min(LARGEST_SCORE) - self.severity) / SEVERITY_MEMORY;
-        let mut drift = None;
-        for (test, (sum, began)) in TESTS.iter().zip(&mut self.sums) {
-            if *sum == 0.0 {
-                *began = slot;
-            }
-            let evidence = (test.evidence)(score).min(test.cap).max(-test.cap);
-            *sum = (*sum + evidence - test.allowance).max(0.0);
-            if *sum > test.threshold && drift.is_none() {
-                drift = Some(Drift { kind: test.kind, began: *began, severity: self.severity });
-            }
-        }
-        drift.inspect(|_| self.restart())
+        let (kind, began) = gather(&TESTS, &mut self.sums, [score; 3], slot)?;
+        let drift = Drift { kind, began, severity: self.severity, lead: None };
+        self.restart();
+        Some(drift)
     }
 
     /// Learns afresh what a typical error is.
@@ -88,6 +112,60 @@ impl Detector {
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
         (self.sums, self.severity) = (record.get("sums")?, record.get("severity")?);
         self.spread.load(&record.get("spread")?)
+    }
+}
+
+/// A change in how the load answers the weather hardly shows one step ahead, where the latest
+/// reading has already taken it in. Errors a day ahead overlap, so each day counts once.
+#[derive(Debug, Clone, Default)]
+pub struct DayAheadDetector {
+    /// The open day's errors: their sum, the sum of their sizes, and their number.
+    open: (f64, f64, usize),
+    /// The mean size of an error, and the days that it has seen.
+    typical: (f64, u32),
+    sums: Sums,
+}
+
+impl DayAheadDetector {
+    /// Takes an error at a lead of `day` steps.
+    pub fn learn(&mut self, error: f64, negligible: f64, slot: i64, day: usize) -> Option<Drift> {
+        self.open = (self.open.0 + error, self.open.1 + error.abs(), self.open.2.saturating_add(1));
+        if self.open.2 < day {
+            return None;
+        }
+        let ((bias, size, _), (typical, days)) = (std::mem::take(&mut self.open), self.typical);
+        let [bias, size] = [bias, size].map(|sum| sum / day as f64);
+        let counted =
+            if days < SETTLING_DAYS { size } else { size.min(4.0 * typical.max(negligible)) };
+        let seen = days.min(MEMORY_DAYS - 1) + 1;
+        self.typical = (typical + (counted - typical) / f64::from(seen), seen);
+        if days < SETTLING_DAYS {
+            return None;
+        }
+        let scores =
+            [size, bias, bias].map(|each| each / typical.max(negligible).max(f64::MIN_POSITIVE));
+        let (kind, began) = gather(&DAY_TESTS, &mut self.sums, scores, slot - day as i64)?;
+        Some(Drift { kind, began, severity: scores[0].min(LARGEST_SCORE), lead: Some(day) })
+    }
+
+    /// Learns afresh what a typical error is.
+    pub fn restart(&mut self) {
+        *self = Self::default();
+    }
+
+    pub fn save(&self) -> Record {
+        Record::new()
+            .with("open", &self.open)
+            .with("typical", &self.typical)
+            .with("sums", &self.sums)
+    }
+
+    pub fn load(record: &Record) -> Result<Self, RecordError> {
+        Ok(Self {
+            open: record.get("open")?,
+            typical: record.get("typical")?,
+            sums: record.get("sums")?,
+        })
     }
 }
 

@@ -25,10 +25,12 @@ impl Event {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum EventKind {
-    /// The one-step errors have changed, from about `began`.
+    /// The errors have changed, from about `began`: those of one step, or else of `lead` steps.
     Drift {
         kind: DriftKind,
         began: Time,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        lead: Option<usize>,
     },
     /// A training job has made a challenger, which now runs in shadow.
     Trained {

@@ -29,4 +29,6 @@ pub use snapshot::SnapshotError;
 pub use stream::Forecaster;
 pub use tracker::Refit;
 pub use training::{Trained, TrainingJob};
-pub use views::{Explanation, Recent, StructureSummary, TermWeight, Weight};
+pub use views::{
+    Explanation, PeakParts, Recent, StructureEffect, StructureSummary, TermWeight, Weight,
+};

@@ -328,7 +328,7 @@ impl Forecaster {
             ..Explanation::default()
         };
         if let Some(tracker) = &self.tracker {
-            tracker.explain(self.settings().model, &mut explanation);
+            tracker.explain(&self.settings, &mut explanation);
         }
         explanation
     }

@@ -31,7 +31,38 @@ pub struct Explanation {
     /// The shared one-step readout of the seasonal regression, largest first.
     pub terms: Vec<TermWeight>,
     pub structure: Option<StructureSummary>,
+    /// Further structures in the mixture, each with less weight than `structure`.
+    pub others: Vec<StructureSummary>,
     pub challenger: Option<StructureSummary>,
+    pub peak: Option<PeakParts>,
+    /// What the structures did to the latest forecast, at each anchor lead.
+    pub structure_by_lead: Vec<StructureEffect>,
+}
+
+/// The highest point of the latest path, and parts in the load's unit that add up to it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct PeakParts {
+    pub time: Time,
+    pub value: f64,
+    /// The mean at that time of day over the last four weeks.
+    pub usual: f64,
+    /// How far days of the same kind were from that.
+    pub calendar: f64,
+    /// What the regression adds for the latest hours and days.
+    pub trend: f64,
+    /// What it adds for the weather.
+    pub weather: f64,
+    /// What the structures and the starting model add.
+    pub structure: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct StructureEffect {
+    pub lead: usize,
+    /// The structures' share of the mixture.
+    pub weight: f64,
+    /// In the load's unit.
+    pub change: f64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]

@@ -10,8 +10,8 @@ use crate::series::CovariateStatus;
 pub(super) fn log(stream: &str, event: &Event) {
     let time = tracing::field::display(event.time);
     match event.kind {
-        EventKind::Drift { kind, began } => {
-            info!(stream, time, kind = drift_name(kind), %began, "drift");
+        EventKind::Drift { kind, began, lead } => {
+            info!(stream, time, kind = drift_name(kind), %began, lead, "drift");
         }
         EventKind::Promoted { method, model, error_ratio } => {
             let error_ratio = (error_ratio * 1000.0).round() / 1000.0;

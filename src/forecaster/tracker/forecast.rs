@@ -3,30 +3,8 @@
 use super::{Context, Tracker};
 use crate::forecaster::training::History;
 use crate::forecaster::{CheckedSettings, EventKind, Outcome, Prediction};
-use crate::model::Purpose;
-use crate::record::{Record, RecordError};
+use crate::model::{LinearInputs, Purpose};
 use crate::series::Time;
-
-/// A path that is published, and that no model learns from.
-#[derive(Debug, Default)]
-pub struct Preview {
-    /// As the models see values. Empty while the tracker's own path is the one published.
-    path: Vec<f64>,
-    weather_missing: bool,
-    revision: u32,
-}
-
-impl Preview {
-    pub fn save(&self) -> Record {
-        Record::new().with("path", &self.path).with("marks", &(self.weather_missing, self.revision))
-    }
-
-    pub fn load(record: &Record, horizon: usize) -> Result<Self, RecordError> {
-        let path = record.get_if("path", |path: &Vec<f64>| [0, horizon].contains(&path.len()))?;
-        let (weather_missing, revision) = record.get("marks")?;
-        Ok(Self { path, weather_missing, revision })
-    }
-}
 
 impl Tracker {
     /// Forecasts every lead from the latest slot.
@@ -88,19 +66,27 @@ impl Tracker {
         outcome: &mut Outcome,
     ) -> bool {
         let Self { window, timeline, .. } = self;
-        let weather_missing = match purpose {
-            Purpose::Learning => self.linear.forecast(window, timeline, weather, path),
-            Purpose::Preview => self.linear.preview(window, timeline, weather, path),
-        };
-
         let (low, high) = self.cleaner.rescaling().range_to_model(self.cleaner.bounds());
         let confine = |value: &mut f64| {
             *value = if value.is_nan() { window.latest() } else { *value }.min(high).max(low);
         };
-        confine(&mut path[0]);
-        if purpose == Purpose::Learning {
-            self.baseline = path[0];
-        }
+        let revise = |inputs: LinearInputs, path: &mut [f64]| {
+            confine(&mut path[0]);
+            if purpose == Purpose::Learning {
+                self.baseline = path[0];
+            }
+            self.regression_path
+                .iter_mut()
+                .zip(&*path)
+                .for_each(|(kept, &value)| *kept = value as f32);
+            if let Some(committee) = &mut self.structures.committee {
+                committee.revise(window, inputs, path);
+            }
+        };
+        let weather_missing = match purpose {
+            Purpose::Learning => self.linear.forecast(window, timeline, weather, path, revise),
+            Purpose::Preview => self.linear.preview(window, timeline, weather, path, revise),
+        };
         if let Some(incumbent) = &mut self.structures.incumbent {
             let history = History { window, timeline, model: settings.model };
             incumbent.revise(purpose, history, path, &mut outcome.scratch);

@@ -5,15 +5,16 @@ mod forecast;
 mod jump;
 mod open;
 mod place;
+mod preview;
 mod refit;
 mod shutdown;
 mod stored;
 
-use self::forecast::Preview;
 use self::jump::LatestStamps;
+use self::preview::Preview;
 pub use self::stored::Refit;
 use super::bands::{Actual, Bands};
-use super::drift::{Detector, Drift};
+use super::drift::{DayAheadDetector, Detector, Drift};
 use super::trace::Trace;
 use super::training::{History, Structures, Ticket};
 use super::{CheckedSettings, DriftKind, EventKind, Outcome, Trained};
@@ -60,11 +61,14 @@ pub struct Tracker {
     /// Dropped once it has stopped helping.
     starter: Option<Box<Starter>>,
     detector: Detector,
+    day_ahead: DayAheadDetector,
     bands: Bands,
     /// The regression's forecast of the next slot, as the models see values.
     baseline: f64,
     /// The latest forecast of each lead, as the models see values.
     path: Box<[f64]>,
+    /// The regression's part of it, for `explain`.
+    regression_path: Box<[f32]>,
     weather_missing: bool,
     /// What is published in place of `path`, if anything is.
     preview: Option<Box<Preview>>,
@@ -93,7 +97,7 @@ impl Tracker {
             self.score(cleaned, context.settings, outcome);
             self.learn(cleaned, context.settings, outcome);
             self.refit_if_out_of_scale(context, outcome);
-            self.structures.review(context.settings, |event| outcome.report(event));
+            self.structures.review(&self.timeline, context.settings, |event| outcome.report(event));
             self.forecast(context, outcome);
         }
         self.forecast_from_open_slots(slot, context, outcome);
@@ -111,21 +115,21 @@ impl Tracker {
         let window = Window::new(settings.window(&timeline), slot, first);
         let mut bands = Bands::new(&timeline, horizon, settings.levels(), profile);
         bands.aim_at(settings.point);
-        let mut structures = Structures::default();
-        structures.review(settings, drop);
         Self {
             stamps: LatestStamps::at(timeline.grid.time(slot)),
             linear: Linear::new(&window, &timeline, horizon, settings.detail()),
             starter: settings.starter(&timeline, 1),
             bands,
+            structures: Structures::new(&timeline, settings),
             timeline,
             window,
-            structures,
             trace: Trace::new(profile),
             cleaner: Cleaner::new(first),
             detector: Detector::default(),
+            day_ahead: DayAheadDetector::default(),
             baseline: first,
             path: vec![first; horizon].into(),
+            regression_path: vec![first as f32; horizon].into(),
             weather_missing: false,
             preview: None,
             open: None,
@@ -224,11 +228,24 @@ impl Tracker {
         {
             self.report_drift(drift, outcome);
         }
+        let day = self.timeline.steps_per_day();
+        if let Some((score, unit)) =
+            outcome.scores.iter().find(|score| Some(score.lead) == day).zip(unit)
+            && let Some(drift) = self.day_ahead.learn(
+                (reading - score.forecast) / unit,
+                negligible,
+                slot,
+                score.lead,
+            )
+        {
+            self.report_drift(drift, outcome);
+        }
     }
 
     fn report_drift(&mut self, drift: Drift, outcome: &mut Outcome) {
+        self.day_ahead.restart();
         let began = self.timeline.grid.time(drift.began);
-        outcome.report(EventKind::Drift { kind: drift.kind, began });
+        outcome.report(EventKind::Drift { kind: drift.kind, began, lead: drift.lead });
         self.structures.note_drift(drift, self.window.slot());
     }
 
@@ -246,7 +263,7 @@ impl Tracker {
                 outcome.report(EventKind::LevelShift { from, to: reading });
                 self.window.push(value, 0.0);
                 self.detector.restart();
-                let drift = Drift { kind: DriftKind::Bias, began: slot, severity: 1.0 };
+                let drift = Drift { kind: DriftKind::Bias, began: slot, severity: 1.0, lead: None };
                 self.report_drift(drift, outcome);
             }
             Verdict::Shutdown => self.learn_shutdown(slot, reading),
@@ -276,6 +293,9 @@ impl Tracker {
             self.window.push(value, 0.0);
         }
         self.linear.learn(&self.window, &self.timeline);
+        if let Some(committee) = &mut self.structures.committee {
+            committee.learn(&self.window, &self.timeline);
+        }
         self.starter.iter_mut().for_each(|starter| starter.learn(&self.window));
         self.starter.take_if(|starter| starter.is_spent());
 

@@ -67,12 +67,15 @@ impl Tracker {
         readings.retain(|&(time, _)| grid.nearest(time) > self.window.slot() - week as i64);
         let Some(mut fresh) = self.replay(&readings, context) else { return };
         let began = grid.nearest(readings[0].0);
-        fresh.structures = self.structures.anew();
+        fresh.structures = self.structures.anew(fresh.structures.committee.take());
         std::mem::swap(&mut fresh.trace, &mut self.trace);
         std::mem::swap(&mut fresh.stamps, &mut self.stamps);
         (fresh.open, fresh.shutdown) = (self.open.take(), self.shutdown.take());
         *self = fresh;
-        self.report_drift(Drift { kind: DriftKind::Size, began, severity: 1.0 }, outcome);
+        self.report_drift(
+            Drift { kind: DriftKind::Size, began, severity: 1.0, lead: None },
+            outcome,
+        );
     }
 
     fn is_out_of_scale(&self, week: usize) -> bool {

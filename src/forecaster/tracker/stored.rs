@@ -2,17 +2,19 @@
 
 use std::fmt;
 
-use super::forecast::Preview;
 use super::jump::{Jump, LatestStamps};
+use super::preview::Preview;
 use super::{Context, Tracker};
 use crate::forecaster::bands::Bands;
-use crate::forecaster::training::Structures;
-use crate::forecaster::{CheckedSettings, ForecastSettings};
+use crate::forecaster::drift::DayAheadDetector;
+use crate::forecaster::{CheckedSettings, ForecastSettings, Model};
 use crate::model::Linear;
 use crate::record::{Layout, Record, RecordError};
 use crate::series::{Cleaner, Grid, OpenSlots, ShutdownProfile, Time, Weather, Window};
 
 const WINDOW: Layout = Layout::new("window", &[]);
+const COMMITTEE: &str = "committee";
+const DAY_AHEAD: &str = "day_ahead";
 const STARTER: &str = "starter";
 const CLEANER: Layout = Layout::new("cleaner", Cleaner::MIGRATIONS);
 const PREVIEW: Layout = Layout::new("preview", &[]);
@@ -27,7 +29,7 @@ struct Part {
     load: fn(&mut Tracker, &Record) -> Result<(), RecordError>,
 }
 
-const PARTS: [Part; 6] = [
+const PARTS: [Part; 8] = [
     Part {
         name: "the regression",
         layout: Layout::new("linear", Linear::MIGRATIONS),
@@ -38,7 +40,29 @@ const PARTS: [Part; 6] = [
         name: "the structures",
         layout: Layout::new("succession", &[]),
         save: |tracker| tracker.structures.save(),
-        load: |tracker, record| Structures::load(record).map(|all| tracker.structures = all),
+        load: |tracker, record| tracker.structures.load(record),
+    },
+    Part {
+        name: "the structures at every lead",
+        layout: Layout::new(COMMITTEE, &[]),
+        save: |tracker| {
+            Record::new().with("active", &tracker.structures.committee.as_ref().map(|it| it.save()))
+        },
+        load: |Tracker { structures, window, timeline, .. }, record| {
+            let active: Option<Record> = record.get("active")?;
+            structures.committee.take_if(|_| active.is_none());
+            structures
+                .committee
+                .as_mut()
+                .zip(active)
+                .map_or(Ok(()), |(it, record)| it.load(&record, window, timeline))
+        },
+    },
+    Part {
+        name: "the drift tests a day ahead",
+        layout: Layout::new(DAY_AHEAD, &[]),
+        save: |tracker| tracker.day_ahead.save(),
+        load: |tracker, record| DayAheadDetector::load(record).map(|it| tracker.day_ahead = it),
     },
     Part {
         name: "the starting model's share",
@@ -111,6 +135,7 @@ impl Tracker {
             .with_part(WINDOW, self.window.save())
             .with_part(CLEANER, self.cleaner.save())
             .with("path", &self.path)
+            .with("regression_path", &self.regression_path)
             .with(
                 "latest",
                 &(self.baseline, self.weather_missing, self.since_refresh, self.merged),
@@ -136,7 +161,12 @@ impl Tracker {
         let blank = || Self::new(grid.clone(), window.slot(), window.latest(), settings);
         let mut tracker = Self { window: window.clone(), ..blank() };
         tracker.cleaner = Cleaner::load(&record.part(CLEANER)?)?;
+        // Structures that were trained go on forecasting with training off.
+        tracker.structures.committee = settings.committee(&tracker.timeline);
         record.fill("path", &mut tracker.path)?;
+        if record.fill("regression_path", &mut tracker.regression_path).is_err() {
+            tracker.regression_path = tracker.path.iter().map(|&value| value as f32).collect();
+        }
         (tracker.baseline, tracker.weather_missing, tracker.since_refresh, tracker.merged) =
             record.get("latest")?;
         if record.has("preview") {
@@ -156,12 +186,19 @@ impl Tracker {
                 Ok(()) => {}
                 // A stream from before there was a starting model goes on without one.
                 Err(RecordError::Missing(STARTER)) => tracker.starter = None,
+                Err(RecordError::Missing(COMMITTEE)) => {
+                    _ = tracker.structures.committee.take_if(|_| !settings.trains())
+                }
+                Err(RecordError::Missing(DAY_AHEAD)) => {}
                 Err(newer @ RecordError::Newer { .. }) => return Err(newer),
                 Err(cause) => {
                     refits.push(Refit { part: name, cause });
                     let fresh = refitted
                         .get_or_insert_with(|| tracker.refitted(settings).unwrap_or_else(blank));
-                    load(&mut tracker, &save(fresh))?;
+                    // A replay ends at the last sound reading, which some parts cannot go on from.
+                    if load(&mut tracker, &save(fresh)).is_err() {
+                        load(&mut tracker, &save(&blank()))?;
+                    }
                 }
             }
         }
@@ -187,7 +224,14 @@ impl Tracker {
             self.starter = to.starter(&self.timeline, self.structures.readings());
         }
         if (from.model, &from.methods) != (to.model, &to.methods) {
-            self.structures = self.structures.anew();
+            // The long history outlives a change of method, but not one to or from `auto`.
+            let is_alike = (from.model == Model::Auto) == (to.model == Model::Auto);
+            let kept = self.structures.committee.take().filter(|_| is_alike);
+            self.structures =
+                self.structures.anew(kept.filter(|_| to.committee(&self.timeline).is_some()));
+        }
+        if self.structures.committee.is_none() && to.trains() {
+            self.structures.committee = to.committee(&self.timeline);
         }
         self.timeline = to.timeline(self.timeline.grid.clone());
         self.timeline.move_to(self.window.slot());

@@ -2,13 +2,25 @@
 
 use std::sync::Arc;
 
+use super::job::Found;
 use super::trial::Trial;
 use super::triggers::Triggers;
 use super::{Expert, History, Trained, TrainingJob};
 use crate::forecaster::drift::Drift;
 use crate::forecaster::{CheckedSettings, DiscardReason, EventKind, Model, Trigger};
-use crate::model::{Inputs, Plan, TrackRecord};
+use crate::model::{Committee, Inputs, Method, Plan, TrackRecord};
 use crate::record::{Record, RecordError};
+use crate::series::Timeline;
+
+/// A committee's trial lasts at most so many hours for each reading of `retraining.trial`.
+const TRIAL_HOURS: usize = 2;
+/// One job in so many goes to a method other than the leading one.
+const OTHERS_TURN: u32 = 4;
+/// The days between refits of structures that pay well, and of those that do not pay.
+const SOONEST_REFIT: f64 = 21.0;
+const LATEST_REFIT: f64 = 60.0;
+/// Between those, the days are this over the share of the error that the structures save.
+const REFIT_DAYS: f64 = 0.6;
 
 #[derive(Debug, Default)]
 enum Stage {
@@ -19,6 +31,8 @@ enum Stage {
     /// The job made no structure, which has yet to be reported.
     Failed,
     OnTrial(Box<Trial>),
+    /// The committee has a challenger: why it was trained, until that is reported, and its readings.
+    InCommittee(Option<Trigger>, u32),
 }
 
 /// Ties a job's result to the request and the window that it was for.
@@ -37,7 +51,10 @@ impl Ticket {
 
 #[derive(Debug, Default)]
 pub struct Structures {
+    /// The structure of the next step, for a nonlinear series or one with no daily cycle.
     pub incumbent: Option<Box<Expert>>,
+    /// The structures at every anchor lead. It has members only while there is no `incumbent`.
+    pub committee: Option<Box<Committee>>,
     /// The number that predictions carry.
     pub promotions: u32,
     stage: Stage,
@@ -47,10 +64,18 @@ pub struct Structures {
 }
 
 impl Structures {
+    pub fn new(timeline: &Timeline, settings: &CheckedSettings) -> Self {
+        let committee = settings.committee(timeline).filter(|_| settings.trains());
+        let mut structures = Self { committee, ..Self::default() };
+        structures.review(timeline, settings, drop);
+        structures
+    }
+
     /// A new line of structures for the same window, whose numbers go on from this one's.
-    pub fn anew(&self) -> Self {
+    pub fn anew(&self, mut committee: Option<Box<Committee>>) -> Self {
+        committee.iter_mut().for_each(|committee| committee.dismiss());
         let triggers = Triggers::after(self.readings());
-        Self { promotions: self.promotions, triggers, ..Self::default() }
+        Self { committee, promotions: self.promotions, triggers, ..Self::default() }
     }
 
     pub fn challenger(&self) -> Option<&Expert> {
@@ -79,6 +104,7 @@ impl Structures {
     }
 
     pub fn refresh(&mut self) {
+        self.committee.iter_mut().for_each(|committee| committee.refresh());
         if let Some(incumbent) = &mut self.incumbent {
             incumbent.candidate.refresh();
         }
@@ -92,10 +118,25 @@ impl Structures {
     }
 
     /// Counts a reading, ends a trial that is over, and asks for a job that is due.
-    pub fn review(&mut self, settings: &CheckedSettings, mut report: impl FnMut(EventKind)) {
-        self.triggers.count(self.incumbent.as_ref().is_some_and(|each| each.has_strayed()));
+    pub fn review(
+        &mut self,
+        timeline: &Timeline,
+        settings: &CheckedSettings,
+        mut report: impl FnMut(EventKind),
+    ) {
+        let lacks_inputs = self.committee.as_ref().is_some_and(|each| each.lacks_inputs());
+        self.triggers
+            .count(lacks_inputs || self.incumbent.as_ref().is_some_and(|each| each.has_strayed()));
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::OnTrial(trial) => self.judge(trial, settings, &mut report),
+            Stage::InCommittee(unreported, readings) => {
+                let is_last = readings as usize / timeline.pace()
+                    >= TRIAL_HOURS * settings.retraining.trial as usize;
+                match self.judge_member(unreported, is_last, settings, &mut report) {
+                    true => Stage::InCommittee(None, readings.saturating_add(1)),
+                    false => Stage::Settled,
+                }
+            }
             Stage::Failed => {
                 self.triggers.note_trial(false);
                 report(EventKind::Discarded { method: None, reason: DiscardReason::Failed });
@@ -105,7 +146,8 @@ impl Structures {
         };
         if matches!(self.stage, Stage::Settled)
             && settings.trains()
-            && let Some((trigger, urgency)) = self.triggers.request(settings)
+            && let Some((trigger, urgency)) =
+                self.triggers.request(settings, self.refit_period(timeline))
         {
             self.stage = Stage::Requested(trigger, urgency);
             self.requests = self.requests.wrapping_add(1);
@@ -123,22 +165,84 @@ impl Structures {
             report(EventKind::Trained { method, trigger });
         }
         // For a method alone, the regression only stands in until there is a structure.
-        let is_unopposed = settings.model != Model::Auto && self.incumbent.is_none();
+        let is_unopposed = settings.model != Model::Auto && !self.has_structure();
         if !(is_unopposed || trial.is_over(settings.retraining.trial)) {
             return Stage::OnTrial(trial);
         }
-        let error_ratio = trial.error_ratio();
-        let is_won = is_unopposed || error_ratio < 1.0;
+        let is_won = is_unopposed || trial.error_ratio() < 1.0;
+        self.conclude(trial.challenger.candidate.method(), is_won, trial.error_ratio(), report);
+        if is_won {
+            self.incumbent = Some(Box::new(trial.challenger));
+            self.committee.iter_mut().for_each(|committee| committee.dismiss());
+        }
+        Stage::Settled
+    }
+
+    /// Ends the committee's trial if its evidence is clear, or its time is up. Returns whether it goes on.
+    fn judge_member(
+        &mut self,
+        unreported: Option<Trigger>,
+        is_last: bool,
+        settings: &CheckedSettings,
+        report: &mut impl FnMut(EventKind),
+    ) -> bool {
+        let Some(committee) = &mut self.committee else { return false };
+        let Some((challenger, evidence)) = committee.challenger() else { return false };
+        let (method, error_ratio) = (challenger.method, evidence.error_ratio());
+        if let Some(trigger) = unreported {
+            report(EventKind::Trained { method: method.name(), trigger });
+        }
+        let is_unopposed = settings.model != Model::Auto && committee.members().is_empty();
+        let verdict = is_unopposed.then_some(true).or(evidence.is_better());
+        let Some(is_won) = verdict.or(is_last.then_some(false)) else { return true };
+        committee.end_trial(is_won);
+        self.incumbent.take_if(|_| is_won);
+        self.conclude(method, is_won, error_ratio, report);
+        false
+    }
+
+    fn conclude(
+        &mut self,
+        method: Method,
+        is_won: bool,
+        error_ratio: f64,
+        report: &mut impl FnMut(EventKind),
+    ) {
         self.triggers.note_trial(is_won);
-        self.track_record.record(trial.challenger.candidate.method(), is_won);
+        self.track_record.record(method, is_won);
+        let method = method.name();
         if is_won {
             self.promotions = self.promotions.saturating_add(1);
-            self.incumbent = Some(Box::new(trial.challenger));
             report(EventKind::Promoted { method, model: self.promotions, error_ratio });
         } else {
             report(EventKind::Discarded { method: Some(method), reason: DiscardReason::NoBetter });
         }
-        Stage::Settled
+    }
+
+    pub fn has_structure(&self) -> bool {
+        self.incumbent.is_some()
+            || self.committee.as_ref().is_some_and(|each| !each.members().is_empty())
+    }
+
+    /// The readings between a committee's refits: the more it pays, the fewer. The second is
+    /// whether it pays so well that a lost trial is no reason to wait longer.
+    fn refit_period(&self, timeline: &Timeline) -> Option<(u64, bool)> {
+        let committee = self.committee.as_ref().filter(|_| self.incumbent.is_none())?;
+        let gain = committee.gain();
+        let days = (REFIT_DAYS / gain).clamp(SOONEST_REFIT, LATEST_REFIT);
+        Some((days as u64 * timeline.steps_per_day()? as u64, committee.pays()))
+    }
+
+    /// The method of the next direct search.
+    fn method(&self, settings: &CheckedSettings) -> Method {
+        if let Model::Alone(method) = settings.model {
+            return method;
+        }
+        let leading = settings.methods.leading();
+        let mut others = settings.methods.tried().filter(|&method| method != leading).cycle();
+        let turn =
+            (self.requests / OTHERS_TURN) as usize % Method::ALL.len().saturating_sub(1).max(1);
+        others.nth(turn).filter(|_| self.requests.is_multiple_of(OTHERS_TURN)).unwrap_or(leading)
     }
 
     /// A drift moves a stream up the queue, whatever it was waiting for.
@@ -153,19 +257,31 @@ impl Structures {
             Model::Auto | Model::Linear => Plan::Auto(self.track_record.clone()),
         };
         let (set, number) = (history.copy(i64::MIN, self.triggers.change()), self.requests);
-        let job = TrainingJob { set, plan, settings: Arc::clone(settings), number };
+        let direct = self.committee.as_ref().map(|committee| {
+            committee.job(
+                self.method(settings),
+                history.window,
+                history.timeline,
+                self.triggers.change(),
+            )
+        });
+        let job = TrainingJob { set, plan, direct, settings: Arc::clone(settings), number };
         (job, Ticket { number, slot: history.window.slot() })
     }
 
-    /// Puts a job's structure on trial, once it has caught up on the readings that came meanwhile.
+    /// Puts a job's structure on trial. One of the next step first catches up on what came meanwhile.
     pub fn receive(&mut self, Trained(found): Trained, ticket: Ticket, history: History) {
         let Stage::Requested(trigger, _) = self.stage else { return };
         if ticket.number != self.requests {
             return;
         }
-        let Some(mut candidate) = found else {
-            self.stage = Stage::Failed;
-            return;
+        let mut candidate = match (found, &mut self.committee) {
+            (Some(Found::OneStep(candidate)), _) => *candidate,
+            (Some(Found::Direct(member)), Some(committee)) => {
+                committee.start_trial(member);
+                return self.stage = Stage::InCommittee(Some(trigger), 0);
+            }
+            _ => return self.stage = Stage::Failed,
         };
         if ticket.slot < history.window.slot() {
             let set = history.copy(ticket.slot, None);
@@ -183,6 +299,9 @@ impl Structures {
             .with("track_record", &self.track_record.save());
         match &self.stage {
             Stage::Settled => record.with("stage", "settled"),
+            Stage::InCommittee(why, readings) => {
+                record.with("stage", "in committee").with("trial", &(why, readings))
+            }
             Stage::Failed => record.with("stage", "failed"),
             Stage::OnTrial(trial) => record.with("stage", "on trial").with("trial", &trial.save()),
             Stage::Requested(trigger, urgency) => {
@@ -191,9 +310,13 @@ impl Structures {
         }
     }
 
-    pub fn load(record: &Record) -> Result<Self, RecordError> {
+    /// Loads all but the committee, which is a part of its own.
+    pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
         let stage = match record.get::<String>("stage")?.as_str() {
             "settled" => Stage::Settled,
+            "in committee" => {
+                record.get("trial").map(|(why, count)| Stage::InCommittee(why, count))?
+            }
             "failed" => Stage::Failed,
             "on trial" => Stage::OnTrial(Box::new(Trial::load(&record.get("trial")?)?)),
             "requested" => {
@@ -203,14 +326,16 @@ impl Structures {
         };
         let incumbent: Option<Record> = record.get("incumbent")?;
         let (promotions, requests) = record.get("counts")?;
-        Ok(Self {
+        *self = Self {
             incumbent: incumbent.as_ref().map(Expert::load).transpose()?.map(Box::new),
             promotions,
             stage,
             triggers: Triggers::load(&record.get("schedule")?)?,
             track_record: TrackRecord::load(&record.get("track_record")?)?,
             requests,
-        })
+            committee: self.committee.take(),
+        };
+        Ok(())
     }
 }
 

@@ -9,6 +9,8 @@ const ROWS_AFTER_CHANGE: u64 = 64;
 /// The share of recent inputs outside a structure's range that calls for another.
 const STRAY_SHARE: f32 = 0.2;
 const STRAY_MEMORY: f32 = 50.0;
+/// How many times lost trials can double the time between fits.
+const LONGEST_BACKOFF: u32 = 5;
 
 /// All counts are of readings.
 #[derive(Debug, Clone, Default)]
@@ -50,7 +52,7 @@ impl Triggers {
     }
 
     pub fn note_drift(&mut self, drift: Drift, slot: i64) {
-        self.change = Some((drift.began, slot.abs_diff(drift.began)));
+        (self.change, self.losses) = (Some((drift.began, slot.abs_diff(drift.began))), 0);
         self.unanswered = Some(self.unanswered.unwrap_or(0.0).max(drift.severity));
     }
 
@@ -68,13 +70,22 @@ impl Triggers {
     }
 
     /// Makes the request that is due, if any: its cause, and its urgency among other streams'.
-    pub fn request(&mut self, settings: &ForecastSettings) -> Option<(Trigger, f64)> {
-        let request = self.due(settings)?;
+    /// A committee gives its own `period`, and whether it pays well.
+    pub fn request(
+        &mut self,
+        settings: &ForecastSettings,
+        period: Option<(u64, bool)>,
+    ) -> Option<(Trigger, f64)> {
+        let request = self.due(settings, period)?;
         (self.requested_at, self.unanswered, self.stray_share) = (Some(self.readings), None, 0.0);
         Some(request)
     }
 
-    fn due(&self, settings: &ForecastSettings) -> Option<(Trigger, f64)> {
+    fn due(
+        &self,
+        settings: &ForecastSettings,
+        period: Option<(u64, bool)>,
+    ) -> Option<(Trigger, f64)> {
         let rules = &settings.retraining;
         let Some(requested_at) = self.requested_at else {
             // The forecast that follows a warm-up is issued at its last reading, so train before it.
@@ -83,7 +94,8 @@ impl Triggers {
             return (self.readings >= first_fit).then_some((Trigger::FirstFit, 0.5));
         };
         let age = self.readings.saturating_sub(requested_at);
-        if !rules.enabled || age < u64::from(rules.cooldown) << self.losses.min(3) {
+        let losses = if period.is_some_and(|(_, pays)| pays) { 0 } else { self.losses };
+        if !rules.enabled || age < u64::from(rules.cooldown) << losses.min(3) {
             return None;
         }
         if self.unanswered.is_some() {
@@ -91,8 +103,12 @@ impl Triggers {
         } else if self.stray_share > STRAY_SHARE {
             Some((Trigger::OutOfRange, 0.6))
         } else {
-            // While a regime is young, refit each time that the rows it offers have doubled.
-            (age >= (self.regime() / 2).min(rules.max_age.into())).then_some((Trigger::Age, 0.1))
+            // A stream that keeps losing waits longer and longer. It still refits each time that
+            // its rows have doubled: a committee's whole history, or else the latest regime's.
+            let usual = period.map_or(u64::MAX, |(readings, _)| readings).min(rules.max_age.into());
+            let wait = usual << losses.saturating_sub(1).min(LONGEST_BACKOFF);
+            let rows = if period.is_some() { self.readings } else { self.regime() };
+            (age >= wait.min(rows / 2)).then_some((Trigger::Age, 0.1))
         }
     }
 

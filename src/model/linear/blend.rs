@@ -28,6 +28,10 @@ impl<const N: usize> Blend<N> {
         self.weights
     }
 
+    pub fn set_weights(&mut self, weights: [f64; N]) {
+        self.weights = weights;
+    }
+
     pub fn mix(&self, forecasts: &[f64; N]) -> f64 {
         self.weights.iter().zip(forecasts).map(|(weight, forecast)| weight * forecast).sum()
     }
@@ -58,6 +62,25 @@ impl<const N: usize> Blend<N> {
         Record::new()
             .with("weights", &self.weights[..])
             .with("errors", &(self.typical_error, self.rounds))
+    }
+
+    /// Stores each weight under its forecast's name, for a list that may grow.
+    pub fn save_named(&self, names: [&'static str; N]) -> Record {
+        let record = Record::new().with("errors", &(self.typical_error, self.rounds));
+        names
+            .iter()
+            .zip(&self.weights)
+            .fold(record, |record, (name, weight)| record.with(name, weight))
+    }
+
+    pub fn load_named(
+        &mut self,
+        record: &Record,
+        names: [&'static str; N],
+    ) -> Result<(), RecordError> {
+        (self.typical_error, self.rounds) = record.get("errors")?;
+        self.weights = names.map(|name| record.get(name).unwrap_or(0.0));
+        Ok(())
     }
 
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {

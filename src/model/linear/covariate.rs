@@ -23,6 +23,16 @@ pub struct Sample {
 }
 
 impl Sample {
+    /// The samples of a run of values. A missing one stays NaN, and smoothing starts again after it.
+    pub fn smooth(values: impl Iterator<Item = f32>, pace: usize) -> Vec<Self> {
+        let next = |last: &mut Option<Self>, value: f32| {
+            let sample = last.map_or(Self::steady(value), |last| last.then(value, pace as f32));
+            *last = value.is_finite().then_some(sample);
+            Some(sample)
+        };
+        values.scan(None, next).collect()
+    }
+
     fn steady(value: f32) -> Self {
         Self { value, hours: value, days: value }
     }

@@ -2,7 +2,7 @@
 
 use compact_str::CompactString;
 
-use super::covariate::{Covariate, Span, is_temperature};
+use super::covariate::{Covariate, Sample, Span, is_temperature};
 use super::terms::Terms;
 use crate::record::{Record, RecordError};
 use crate::series::{CovariateStatus, Time, Timeline, Track, Weather};
@@ -14,13 +14,25 @@ const LEAD_DAYS: usize = 7;
 const PLACE_DAYS: usize = 56;
 /// The quantiles of the leading covariate at which its effect may bend.
 const HINGES: [f32; 3] = [0.25, 0.55, 0.85];
-const PARTS: [&str; 4] =
+pub const HINGE_NAMES: [&str; 4] =
     ["", " above its low hinge", " above its middle hinge", " above its high hinge"];
 /// The hours that the hinges remember.
 const HINGE_HOURS: u32 = 100_000;
 
 /// What has happened to which covariate, and has yet to be reported.
 pub type Notes = Vec<(CompactString, CovariateStatus)>;
+
+/// A covariate's samples, and the place of the latest slot among them.
+#[derive(Debug, Clone, Copy)]
+pub struct CovariateSeries<'a> {
+    pub name: &'a str,
+    /// Whether it comes with forecasts, and is not only measured.
+    pub is_forecast: bool,
+    /// Those of the leading covariate.
+    pub hinges: [f32; 3],
+    pub samples: &'a [Sample],
+    pub now: usize,
+}
 
 /// The covariates that a stream's regression uses. Temperature, or else the first, leads.
 #[derive(Debug, Clone)]
@@ -94,6 +106,16 @@ impl Covariates {
 
     pub fn names(&self) -> impl Iterator<Item = &CompactString> {
         self.covariates.iter().map(|covariate| &covariate.name)
+    }
+
+    pub fn series(&self) -> impl Iterator<Item = CovariateSeries<'_>> + Clone {
+        self.covariates.iter().map(|each| CovariateSeries {
+            name: &each.name,
+            is_forecast: each.is_forecast(self.span),
+            hinges: self.hinges,
+            samples: &each.samples,
+            now: self.span.now,
+        })
     }
 
     /// Whether there is no place for one more.
@@ -172,7 +194,7 @@ impl Covariates {
             let [issued_before, target_before] = [now, now + lead].map(|i| samples[i - back]);
             let hinges = if index == 0 { &self.hinges[..] } else { &[] };
             for (bend, hinge) in [f32::MIN].iter().chain(hinges).enumerate() {
-                let name = format_args!("{name}{}", PARTS[bend]);
+                let name = format_args!("{name}{}", HINGE_NAMES[bend]);
                 let change = |from: f32, to: f32| f64::from(to.max(*hinge) - from.max(*hinge));
                 terms.put(name, ": move", change(issued.value, target.value));
                 terms.put(
@@ -196,7 +218,7 @@ impl Covariates {
         for (index, Covariate { name, samples, .. }) in self.covariates.iter().enumerate() {
             let (target, before) = (samples[now + lead], samples[now + lead - back]);
             let hinges = if index == 0 { &self.hinges[..] } else { &[] };
-            for (part, hinge) in PARTS.iter().zip([f32::MIN].iter().chain(hinges)) {
+            for (part, hinge) in HINGE_NAMES.iter().zip([f32::MIN].iter().chain(hinges)) {
                 let name = format_args!("{name}{part}");
                 terms.put(name, "", target.value.max(*hinge).into());
                 terms.put(name, ": smoothed", target.hours.max(*hinge).into());

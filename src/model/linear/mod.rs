@@ -11,6 +11,7 @@ mod covariate;
 mod covariates;
 #[cfg(test)]
 pub mod edit;
+mod inputs;
 mod misses;
 mod past_days;
 mod regression;
@@ -26,13 +27,17 @@ mod with_weather;
 use compact_str::CompactString;
 
 use self::anchor::EXPERTS;
+pub use self::blend::Blend;
+pub use self::covariate::Sample;
+pub use self::covariates::{CovariateSeries, HINGE_NAMES};
 use self::covariates::{Covariates, Notes};
+pub use self::inputs::LinearInputs;
 use self::regression::Regression;
 pub use self::regression::anchor_leads;
 pub use self::regressors::Purpose;
-use self::regressors::Regressors;
-pub use self::seasons::Detail;
-use self::seasons::Seasons;
+pub use self::regressors::Regressors;
+pub use self::seasons::{Detail, Seasons};
+pub use self::terms::{TermRow, Terms};
 use self::with_weather::WithWeather;
 use crate::prefetch::Prefetch;
 use crate::record::{Migration, Record, RecordError};
@@ -86,7 +91,7 @@ impl Linear {
         self.regressions().for_each(Regression::refresh);
     }
 
-    /// Writes the forecast for each lead to `path`.
+    /// Writes the forecast for each lead to `path`, and lets `revise` go on from it.
     /// Returns whether the stream has weather that some lead had to do without.
     pub fn forecast(
         &mut self,
@@ -94,9 +99,10 @@ impl Linear {
         timeline: &Timeline,
         weather: &Weather,
         path: &mut [f64],
+        revise: impl FnOnce(LinearInputs, &mut [f64]),
     ) -> bool {
         self.choose_covariates(weather, window, timeline);
-        self.draw(Purpose::Learning, window, timeline, weather, path)
+        self.draw(Purpose::Learning, window, timeline, weather, path, revise)
     }
 
     /// The same, but it changes nothing that later forecasts depend on.
@@ -106,8 +112,9 @@ impl Linear {
         timeline: &Timeline,
         weather: &Weather,
         path: &mut [f64],
+        revise: impl FnOnce(LinearInputs, &mut [f64]),
     ) -> bool {
-        self.draw(Purpose::Preview, window, timeline, weather, path)
+        self.draw(Purpose::Preview, window, timeline, weather, path, revise)
     }
 
     fn draw(
@@ -117,6 +124,7 @@ impl Linear {
         timeline: &Timeline,
         weather: &Weather,
         path: &mut [f64],
+        revise: impl FnOnce(LinearInputs, &mut [f64]),
     ) -> bool {
         let mut regressors = Regressors::new(&self.seasons, window, timeline);
         regressors.purpose = purpose;
@@ -134,9 +142,15 @@ impl Linear {
                 self.settled_leads = leads;
             }
         } else {
-            self.plain.forecast(regressors, path, 0);
+            self.plain.forecast(regressors.clone(), path, 0);
         }
         path.iter_mut().for_each(|change| *change += window.latest());
+        let weather =
+            self.with_weather.as_ref().map(|both| (both.covariates(), self.weather_leads));
+        revise(
+            LinearInputs { regressors, day: timeline.steps_per_day().unwrap_or(1), weather },
+            path,
+        );
         leads < self.horizon
     }
 
@@ -148,6 +162,16 @@ impl Linear {
     /// The leading covariate's name, and its values by slot as far as they are known.
     pub fn leading_covariate(&self) -> Option<(&str, impl Iterator<Item = (i64, f32)>)> {
         self.with_weather.as_ref()?.covariates().leading()
+    }
+
+    /// The path that the regression would give with no weather; `None` if it uses none.
+    pub fn without_weather(&self, window: &Window, timeline: &Timeline) -> Option<Vec<f64>> {
+        self.with_weather.as_ref().filter(|_| self.settled_leads > 0)?;
+        let (mut regressors, mut path) =
+            (Regressors::new(&self.seasons, window, timeline), vec![0.0; self.horizon]);
+        regressors.purpose = Purpose::Preview;
+        self.plain.clone().forecast(regressors, &mut path, 0);
+        Some(path.into_iter().map(|change| window.latest() + change).collect())
     }
 
     /// The mean size of a step, by which the regression is scaled.

@@ -284,13 +284,13 @@ impl<'a> Regressors<'a> {
         Some(self.timeline.cycles()[0]).filter(|&cycle| cycle > 1).unwrap_or(168)
     }
 
-    fn latest(&self) -> f64 {
+    pub fn latest(&self) -> f64 {
         self.window.latest()
     }
 
     /// The change between two slots, each given as steps before the latest; 0 beyond the window.
     #[inline(always)]
-    fn change(&self, from: usize, to: usize) -> f64 {
+    pub fn change(&self, from: usize, to: usize) -> f64 {
         self.window.back(to).zip(self.window.back(from)).map_or(0.0, |(to, from)| to - from)
     }
 

@@ -5,7 +5,7 @@ mod tests;
 
 use serde::{Deserialize, Serialize};
 
-use super::structure::{Algorithm, Recency, Structure};
+use super::structure::{Algorithm, DirectStructure, Recency, Structure};
 use crate::record::{Record, RecordError};
 
 /// Makes all that depends on the list of methods from that list.
@@ -13,9 +13,9 @@ macro_rules! methods {
     ($($variant:ident: $folder:ident as $name:literal,)+) => {
         $(pub mod $folder;)+
 
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
         pub enum Method {
-            $($variant,)+
+            $(#[serde(rename = $name)] $variant,)+
         }
 
         impl Method {
@@ -28,6 +28,14 @@ macro_rules! methods {
             pub(super) fn load(self, record: &Record) -> Result<Box<dyn Structure>, RecordError> {
                 [$($folder::Settings::load),+][self as usize](record)
             }
+
+            pub(super) fn load_direct(
+                self,
+                record: &Record,
+                inputs: usize,
+            ) -> Result<Box<dyn DirectStructure>, RecordError> {
+                [$($folder::Settings::load_direct),+][self as usize](record, inputs)
+            }
         }
 
         /// Settings of the structure searches.
@@ -37,6 +45,8 @@ macro_rules! methods {
             pub target: Target,
             /// How every method's rows are weighted after a drift.
             pub after_drift: Recency,
+            /// The only methods that `auto` tries. Empty, it tries all.
+            pub only: Vec<Method>,
             $(#[serde(rename = $name)] pub $folder: $folder::Settings,)+
         }
 
@@ -84,6 +94,17 @@ pub enum Target {
 }
 
 impl MethodSettings {
+    /// The methods that `auto` tries.
+    pub fn tried(&self) -> impl Iterator<Item = Method> + Clone {
+        Method::ALL.into_iter().filter(|method| self.only.is_empty() || self.only.contains(method))
+    }
+
+    /// The method that `auto` tries most: one that models the whole change, if it tries any such.
+    pub fn leading(&self) -> Method {
+        let leading = self.tried().min_by_key(|&method| self.of(method).models_residuals());
+        leading.unwrap_or(Method::ALL[0])
+    }
+
     /// Names the first setting that is out of range.
     pub fn validate(&self) -> Result<(), String> {
         Method::ALL.into_iter().try_for_each(|method| {

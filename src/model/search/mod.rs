@@ -9,4 +9,4 @@ mod train;
 
 pub use candidate::Candidate;
 pub use track_record::TrackRecord;
-pub use train::{Plan, train};
+pub use train::{Plan, is_nonlinear, train};

@@ -54,6 +54,19 @@ pub fn train(
     candidate.filter(|_| !cancel.load(Ordering::Relaxed))
 }
 
+/// Whether a series' latest values forecast it clearly better than the regression does.
+pub fn is_nonlinear(set: &TrainingSet, settings: &MethodSettings) -> bool {
+    set.rows.len() >= FEWEST_ROWS && {
+        let (rows, since_change) = relevant_rows(set, settings);
+        let beside_regression = |&row: &Row| Row {
+            baseline: Some(set.actual(&row) - f64::from(set.residuals[row.index])),
+            ..row
+        };
+        let recent = latest(rows, since_change.unwrap_or(rows.len()));
+        probe::is_nonlinear(set, &recent.iter().map(beside_regression).collect::<Vec<_>>())
+    }
+}
+
 /// The rows worth training on, and how many of them came after a change, if some came before.
 fn relevant_rows<'a>(
     set: &'a TrainingSet,
@@ -94,7 +107,7 @@ struct Job<'a> {
 impl Job<'_> {
     /// Fits each method without the latest rows, and returns the one that forecasts them best.
     fn contest(&self, track: &TrackRecord, held_out: usize, effort: f64) -> Option<Candidate> {
-        let entries = Method::ALL.into_iter().map(|method| {
+        let entries = self.settings.tried().map(|method| {
             let mut candidate = self.fit(method, held_out, effort * track.share(method));
             let mut error = 0.0;
             for row in latest(self.rows, held_out) {

@@ -3,17 +3,20 @@
 //! T. C. Jo and J. Seo, "Neural-based Approach to Time Series Prediction with Discriminant
 //! Learning".
 
+mod adam;
+mod direct;
 mod network;
 
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
+use direct::DirectNetwork;
 use network::Network;
 use network::{Learner, MAX_HIDDEN};
 
 use crate::model::structure::{
-    Algorithm, Budget, Examples, Fitted, MAX_LAGS, MAX_ROWS, Needs, Random, Recency, Structure,
-    within,
+    Algorithm, Budget, DirectStructure, Examples, Fitted, MAX_LAGS, MAX_ROWS, Needs, Random,
+    Recency, Structure, Table, within,
 };
 use crate::record::{Record, RecordError};
 
@@ -99,5 +102,33 @@ impl Algorithm for Settings {
 
     fn load(record: &Record) -> Result<Box<dyn Structure>, RecordError> {
         Ok(Box::new(Network::load(record)?))
+    }
+
+    fn table_rows(&self) -> usize {
+        32_000
+    }
+
+    /// Its own errors differ more from the regression's, so their mixture gains more.
+    fn models_residuals(&self) -> bool {
+        false
+    }
+
+    fn fit_direct(
+        &self,
+        table: &Table,
+        incumbent: Option<&Record>,
+        budget: &mut Budget,
+        random: &mut Random,
+    ) -> Option<Box<dyn DirectStructure>> {
+        let incumbent =
+            incumbent.and_then(|record| DirectNetwork::load(record, table.inputs.len()).ok());
+        Some(Box::new(adam::train(table, incumbent, budget, random)))
+    }
+
+    fn load_direct(
+        record: &Record,
+        inputs: usize,
+    ) -> Result<Box<dyn DirectStructure>, RecordError> {
+        Ok(Box::new(DirectNetwork::load(record, inputs)?))
     }
 }

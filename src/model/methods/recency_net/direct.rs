@@ -1,0 +1,175 @@
+//! The network for a table: a linear path, rectified units, and units whose gates read only the
+//! conditions. A gate lets the clock and the weather multiply a term, which rectified units can only
+//! approximate (Dauphin and others, "Language modeling with gated convolutional networks", 2017).
+
+use std::array::from_fn;
+use std::fmt::Write;
+
+use multiversion::multiversion;
+use rand::RngExt;
+
+use crate::model::structure::{DirectStructure, Input, InputKind, Random, signed};
+use crate::record::{Record, RecordError};
+
+/// Sums are worked on in blocks of so many.
+pub const WIDTH: usize = 32;
+/// The second block is so many values, and then their gates.
+pub const GATED: usize = WIDTH / 2;
+/// The readout weighs the linear path, and the other units in so many bundles.
+const BUNDLES: usize = 4;
+/// How much of the network a description shows.
+const SHOWN_UNITS: usize = 6;
+const SHOWN_INPUTS: usize = 3;
+
+pub type Block = [f32; WIDTH];
+
+#[derive(Debug, Clone)]
+pub struct DirectNetwork {
+    /// For the rectified block and then the gated one: the weights that leave each input, the
+    /// biases, and the outputs' weights. The first rectified unit is the linear path.
+    pub weights: Vec<Block>,
+}
+
+/// One of the two blocks.
+pub struct Layer<'a> {
+    pub weights: &'a [Block],
+    pub biases: &'a Block,
+    pub outputs: &'a Block,
+}
+
+impl DirectNetwork {
+    pub fn random(inputs: &[Input], random: &mut Random) -> Self {
+        let (count, size) = (inputs.len(), 1.0 / (inputs.len() as f32).sqrt());
+        let block = |row: usize| {
+            let size = [size, 0.5, 0.1][(row % (count + 2) + 1).saturating_sub(count)];
+            from_fn(|_| random.random_range(-size..size))
+        };
+        let mut weights: Vec<Block> = (0..2 * (count + 2)).map(block).collect();
+        weights[..=count].iter_mut().for_each(|row| row[0] = 0.0);
+        weights[count + 1][0] = 1.0;
+        for (row, input) in weights[count + 2..].iter_mut().zip(inputs) {
+            if input.kind == InputKind::Term {
+                row[GATED..].fill(0.0);
+            }
+        }
+        Self { weights }
+    }
+
+    pub fn load(record: &Record, inputs: usize) -> Result<Self, RecordError> {
+        Ok(Self { weights: record.get_list("weights", 2 * (inputs + 2))? })
+    }
+
+    pub fn layers(&self) -> [Layer<'_>; 2] {
+        let inputs = self.weights.len() / 2 - 2;
+        [0, inputs + 2].map(|start| Layer {
+            weights: &self.weights[start..start + inputs],
+            biases: &self.weights[start + inputs],
+            outputs: &self.weights[start + inputs + 1],
+        })
+    }
+}
+
+impl DirectStructure for DirectNetwork {
+    fn coefficients(&self) -> Vec<f32> {
+        vec![1.0; 1 + BUNDLES]
+    }
+
+    fn terms(&self, row: &[f32], terms: &mut [f32]) {
+        let (mut sums, mut bundles) = ([[0.0; WIDTH]; 2], [0.0; BUNDLES]);
+        for (is_gated, Layer { weights, biases, outputs }) in
+            [false, true].into_iter().zip(self.layers())
+        {
+            weigh(weights, biases, row, row, &mut sums);
+            let mut units = activate(&sums[0], is_gated);
+            if !is_gated {
+                terms[0] = std::mem::take(&mut units[0]);
+            }
+            (0..WIDTH).for_each(|unit| bundles[unit % BUNDLES] += units[unit] * outputs[unit]);
+        }
+        terms[1..].copy_from_slice(&bundles);
+    }
+
+    fn describe(&self, inputs: &[Input], coefficients: &[f64]) -> String {
+        let sum = |layer: &Layer, unit: usize| {
+            let mut parts: Vec<_> = layer.weights.iter().map(|row| row[unit]).zip(inputs).collect();
+            parts.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
+            let part = |&(weight, input): &(f32, &Input)| {
+                format!("{} [{}] ", signed((weight / input.unit).into()), input.name)
+            };
+            parts.iter().take(SHOWN_INPUTS).map(part).collect::<String>() + "+ ..."
+        };
+        let strength = |layer: &Layer, unit: usize| {
+            let length: f32 = layer.weights.iter().map(|row| row[unit] * row[unit]).sum();
+            length.sqrt() * layer.outputs[unit].abs()
+        };
+        let layers = self.layers();
+        let mut units: Vec<_> =
+            (1..WIDTH).map(|unit| (0, unit)).chain((0..GATED).map(|unit| (1, unit))).collect();
+        units.sort_by(|a, b| strength(&layers[b.0], b.1).total_cmp(&strength(&layers[a.0], a.1)));
+        let mut text = format!("  {} * ({})\n", signed(coefficients[0]), sum(&layers[0], 0));
+        for &(block, unit) in &units[..SHOWN_UNITS] {
+            let layer = &layers[block];
+            let factor = signed(coefficients[1 + unit % BUNDLES] * f64::from(layer.outputs[unit]));
+            let _ = match block {
+                0 => writeln!(text, "  {factor} * max(0, {})", sum(layer, unit)),
+                _ => writeln!(
+                    text,
+                    "  {factor} * ({}) * gate({})",
+                    sum(layer, unit),
+                    sum(layer, GATED + unit)
+                ),
+            };
+        }
+        text + &format!("  + {} weaker units\n", units.len() - SHOWN_UNITS)
+    }
+
+    fn save(&self) -> Record {
+        Record::new().with("weights", &self.weights)
+    }
+}
+
+/// The weighted sums of two rows, which share the loading of the weights. Not inlined: the sums
+/// stay in vector registers only in a function of their own.
+#[multiversion(targets("x86_64+avx2"))]
+#[inline(never)]
+pub fn weigh(
+    weights: &[Block],
+    start: &Block,
+    first: &[f32],
+    second: &[f32],
+    sums: &mut [Block; 2],
+) {
+    let (mut one, mut other) = (*start, *start);
+    for ((weights, first), second) in weights.iter().zip(first).zip(second) {
+        for unit in 0..WIDTH {
+            one[unit] += weights[unit] * first;
+        }
+        for unit in 0..WIDTH {
+            other[unit] += weights[unit] * second;
+        }
+    }
+    *sums = [one, other];
+}
+
+/// How far a gate is open, from 0 to 2, and how fast that rises with its sum.
+#[inline(always)]
+pub fn gate(sum: f32) -> (f32, f32) {
+    let soft = 1.0 / (1.0 + sum.abs());
+    (1.0 + sum * soft, soft * soft)
+}
+
+#[inline(always)]
+pub fn activate(sums: &Block, is_gated: bool) -> Block {
+    let mut units = [0.0; WIDTH];
+    if is_gated {
+        for unit in 0..GATED {
+            units[unit] = sums[unit] * gate(sums[GATED + unit]).0;
+        }
+    } else {
+        for unit in 0..WIDTH {
+            units[unit] = if sums[unit] > 0.0 { sums[unit] } else { 0.0 };
+        }
+        units[0] = sums[0];
+    }
+    units
+}
