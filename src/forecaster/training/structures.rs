@@ -14,8 +14,8 @@ use crate::series::Timeline;
 
 /// A committee's trial lasts at most so many hours for each reading of `retraining.trial`.
 const TRIAL_HOURS: usize = 2;
-/// One job in so many goes to a method other than the leading one.
-const OTHERS_TURN: u32 = 4;
+/// One job in so many goes to the method with the best record, after the leading one.
+const OTHERS_TURN: u32 = 3;
 /// The days between refits of structures that pay well, and of those that do not pay.
 const SOONEST_REFIT: f64 = 21.0;
 const LATEST_REFIT: f64 = 60.0;
@@ -239,10 +239,10 @@ impl Structures {
             return method;
         }
         let leading = settings.methods.leading();
-        let mut others = settings.methods.tried().filter(|&method| method != leading).cycle();
-        let turn =
-            (self.requests / OTHERS_TURN) as usize % Method::ALL.len().saturating_sub(1).max(1);
-        others.nth(turn).filter(|_| self.requests.is_multiple_of(OTHERS_TURN)).unwrap_or(leading)
+        let others = settings.methods.tried().filter(|&method| method != leading);
+        let best =
+            self.track_record.best(others).filter(|_| self.requests.is_multiple_of(OTHERS_TURN));
+        best.unwrap_or(leading)
     }
 
     /// A drift moves a stream up the queue, whatever it was waiting for.

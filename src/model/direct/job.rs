@@ -54,7 +54,7 @@ impl DirectJob {
                 alike.map(|found| &found.2),
                 budget,
                 &mut random,
-            )?;
+            );
             groups.push(Group::primed(structure, scaled, replay.timeline.pace()));
         }
         let is_whole = !groups.is_empty() && !cancel.load(Ordering::Relaxed);

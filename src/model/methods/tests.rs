@@ -45,7 +45,7 @@ fn fit(
     let (algorithm, incumbent) = (settings.of(method), incumbent.map(|own| own.save()));
     let mut budget = Budget::new((algorithm.needs().evaluations as f64 * effort) as u64, &cancel);
     let mut random = Random::seed_from_u64(1);
-    algorithm.fit_direct(table, incumbent.as_ref(), &mut budget, &mut random).unwrap()
+    algorithm.fit_direct(table, incumbent.as_ref(), &mut budget, &mut random)
 }
 
 fn error(structure: &dyn DirectStructure, table: &Table) -> f32 {

@@ -29,6 +29,11 @@ impl TrackRecord {
         *standing += RATE * (f32::from(won) - *standing);
     }
 
+    /// The first of those methods that have won most lately.
+    pub fn best(&self, methods: impl Iterator<Item = Method>) -> Option<Method> {
+        methods.min_by(|&a, &b| self.standings[b as usize].total_cmp(&self.standings[a as usize]))
+    }
+
     /// A method's part of the budget. The parts add up to 1.
     pub(super) fn share(&self, method: Method) -> f64 {
         let claim = |standing: &f32| f64::from(standing + FLOOR);

@@ -70,24 +70,16 @@ pub trait Algorithm {
     /// Searches a table for a structure, starting from the saved `incumbent` on the same inputs.
     fn fit_direct(
         &self,
-        _table: &Table,
-        _incumbent: Option<&Record>,
-        _budget: &mut Budget,
-        _random: &mut Random,
-    ) -> Option<Box<dyn DirectStructure>> {
-        None
-    }
+        table: &Table,
+        incumbent: Option<&Record>,
+        budget: &mut Budget,
+        random: &mut Random,
+    ) -> Box<dyn DirectStructure>;
 
     /// Loads a structure for rows of so many inputs.
-    fn load_direct(
-        _record: &Record,
-        _inputs: usize,
-    ) -> Result<Box<dyn DirectStructure>, RecordError>
+    fn load_direct(record: &Record, inputs: usize) -> Result<Box<dyn DirectStructure>, RecordError>
     where
-        Self: Sized,
-    {
-        Err(RecordError::Invalid("structure"))
-    }
+        Self: Sized;
 }
 
 /// What a method asks of its training rows.

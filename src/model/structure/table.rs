@@ -2,7 +2,6 @@
 
 use std::fmt::Debug;
 
-use super::frame::{number, signed};
 use crate::record::Record;
 
 /// Scaled inputs lie within this of zero.
@@ -33,12 +32,6 @@ impl Input {
     /// A scaled value in the quantity's own unit.
     pub fn unscale(&self, scaled: f32) -> f64 {
         f64::from(self.centre + self.unit * scaled)
-    }
-
-    /// The scaled input as a formula of the quantity.
-    pub fn formula(&self) -> String {
-        let (shift, unit) = (signed(-f64::from(self.centre)), number(self.unit.into()));
-        format!("([{}] {shift}) / {unit}", self.name)
     }
 }
 

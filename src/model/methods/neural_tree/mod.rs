@@ -64,8 +64,8 @@ impl Algorithm for Settings {
         incumbent: Option<&Record>,
         budget: &mut Budget,
         random: &mut Random,
-    ) -> Option<Box<dyn DirectStructure>> {
-        Some(Box::new(direct::fit(self, table, incumbent, budget, random)))
+    ) -> Box<dyn DirectStructure> {
+        Box::new(direct::fit(self, table, incumbent, budget, random))
     }
 
     fn load_direct(

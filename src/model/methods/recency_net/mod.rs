@@ -119,10 +119,10 @@ impl Algorithm for Settings {
         incumbent: Option<&Record>,
         budget: &mut Budget,
         random: &mut Random,
-    ) -> Option<Box<dyn DirectStructure>> {
+    ) -> Box<dyn DirectStructure> {
         let incumbent =
             incumbent.and_then(|record| DirectNetwork::load(record, table.inputs.len()).ok());
-        Some(Box::new(adam::train(table, incumbent, budget, random)))
+        Box::new(adam::train(table, incumbent, budget, random))
     }
 
     fn load_direct(
