@@ -1,23 +1,21 @@
 #!/usr/bin/env python3
 """Measures throughput and latency through Kafka, exactly once, on interleaved hourly streams.
 
-It starts noida-db on loopback unless --brokers names a broker, on which it makes topics of its own.
+It starts Apache Kafka on loopback unless --brokers names a broker, and makes topics of its own.
 Any other flag goes to `driftcast run`. It needs Linux, and a quiet machine.
 """
 
 import argparse
 import os
 import signal
-import socket
 import subprocess
 import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from datetime import datetime, timedelta
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +24,7 @@ from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
 from benchmark_fleet import Fleet
+from broker import VERSION, Cluster
 
 DEFAULT_BINARY = Path(__file__).resolve().parents[1] / "target/release/driftcast"
 PARTITIONS = 4
@@ -47,13 +46,9 @@ def process(command: Sequence[str]) -> Iterator[Process]:
 
 @contextmanager
 def local_broker() -> Iterator[str]:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        port = server.getsockname()[1]
-    command = [str(files("noida_db") / "noida-db"), "start", "--only", "kafka"]
-    command += ["--host", "127.0.0.1", "--kafka-port", str(port)]
-    with tempfile.TemporaryDirectory() as data, process([*command, "--data-dir", data]):
-        time.sleep(1)
-        yield f"127.0.0.1:{port}"
+    # With Java's usual compiler and collector, as a broker in service has.
+    with tempfile.TemporaryDirectory() as data, Cluster(Path(data), options=["-Xmx1g"]) as cluster:
+        yield cluster.address
 
 
 def cpu_seconds(pid: int) -> float:
@@ -158,15 +153,15 @@ def main() -> None:
     args, extra = parser.parse_known_args()
 
     heads = "per second", "per CPU s", "median ms", "99% ms"
-    print(f"{args.brokers or 'noida-db':<66}", *(f"{head:>11}" for head in heads), sep="")
-    for flags in (
-        ["--profile=full"],
-        ["--profile=light"],
-        ["--profile=full", "--workers=2"],
-        ["--profile=light", "--set=kafka.commit_interval=10ms"],
-    ):
-        with ExitStack() as stack:
-            brokers = args.brokers or stack.enter_context(local_broker())
+    title = args.brokers or f"Apache Kafka {VERSION}"
+    print(f"{title:<66}", *(f"{head:>11}" for head in heads), sep="")
+    with nullcontext(args.brokers) if args.brokers else local_broker() as brokers:
+        for flags in (
+            ["--profile=light"],
+            ["--profile=light", "--set=kafka.commit_interval=10ms"],
+            ["--profile=full"],
+            ["--profile=full", "--workers=2"],
+        ):
             measure(args, brokers, ["--training=off", *flags, *extra])
 
 
