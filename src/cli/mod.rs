@@ -5,6 +5,7 @@ mod console;
 mod convert;
 mod explain;
 mod flags;
+mod import_state;
 mod pretrain;
 
 use std::path::PathBuf;
@@ -65,6 +66,8 @@ enum Command {
     Explain(explain::Args),
     /// Train a starting model for young streams on a fleet's series
     Pretrain(pretrain::Args),
+    /// Put a state directory's streams into a group's state topic, so that Kafka starts warm
+    ImportState(import_state::Args),
     /// Validate the settings and print them as they apply, secrets hidden
     #[command(after_help = CHECK_CONFIG_EXAMPLES)]
     CheckConfig(AllFlags),
@@ -81,6 +84,7 @@ pub fn main() -> ExitCode {
         Command::Convert(args) => convert(&args),
         Command::Explain(args) => explain::execute(args),
         Command::Pretrain(args) => pretrain::execute(args),
+        Command::ImportState(args) => import_state::execute(args),
         Command::CheckConfig(flags) => check_config(&flags),
         Command::Completions { shell } => completions(shell),
     };

@@ -11,7 +11,7 @@ mod stop;
 mod store;
 mod task;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tokio::runtime::Builder;
 
@@ -61,12 +61,26 @@ pub fn read_stored(
     stream: Option<&str>,
     mut visit: impl FnMut(&str, Forecaster) -> Result<(), Failure>,
 ) -> Result<(), Failure> {
-    let path = (settings.daemon.state_dir.as_deref())
-        .ok_or_else(|| Failure::usage("there is no stored state to read: give --state-dir DIR"))?;
+    check(settings)?;
+    #[cfg(feature = "kafka")]
+    if settings.daemon.brokers.is_some() {
+        return kafka::read_streams(settings, stream, &mut visit);
+    }
+    let missing = "there is no stored state to read: give --state-dir DIR, or --brokers";
+    let path = settings.daemon.state_dir.as_deref().ok_or_else(|| Failure::usage(missing))?;
     StateDirectory::new(path).stream_files(stream)?.iter().try_for_each(|file| {
         let (name, forecaster) = StateDirectory::read_as_stored(file)?;
         visit(&name, forecaster)
     })
+}
+
+/// Puts a state directory's streams into the state topic of a group that is not running.
+#[cfg_attr(not(feature = "kafka"), expect(unused_variables))]
+pub fn import_state(directory: &Path, settings: &Settings) -> Result<(), Failure> {
+    #[cfg(feature = "kafka")]
+    return kafka::import_state(directory, settings);
+    #[cfg(not(feature = "kafka"))]
+    check(settings)
 }
 
 /// Checks the settings that only a transport can judge.

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("TEST_BINARY", ROOT / "target/debug/driftcast"))
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = int(os.environ.get("TEST_PATIENCE", 180))
 LOCAL = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 Found = TypeVar("Found")

@@ -1,16 +1,19 @@
-"""The broker: noida-db on loopback, unless TEST_KAFKA_BROKERS names another."""
+"""The broker that most tests share: Apache Kafka on loopback, unless TEST_KAFKA_BROKERS is set."""
 
+import importlib
 import os
-import socket
 import subprocess
+import sys
 from collections.abc import Iterator
-from importlib.resources import files
+from contextlib import closing
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
-from common import eventually, free_port
-from rig import Rig
+from broker import Cluster
+from common import ROOT
+from rig import IMPATIENT, Rig
 
 
 @pytest.fixture(scope="session")
@@ -18,24 +21,21 @@ def brokers(tmp_path_factory: pytest.TempPathFactory) -> Iterator[str]:
     if given := os.environ.get("TEST_KAFKA_BROKERS"):
         yield given
         return
-    port, data = free_port(), tmp_path_factory.mktemp("broker")
-    # The package's own binary: its launcher would leave the broker running when stopped.
-    command = [str(files("noida_db") / "noida-db"), "start", "--only", "kafka"]
-    command += ["--host", "127.0.0.1", "--kafka-port", str(port), "--data-dir", str(data)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as broker:
-        try:
-            eventually("the broker", lambda: socket.create_connection(("127.0.0.1", port))).close()
-            yield f"127.0.0.1:{port}"
-        finally:
-            broker.kill()
+    with Cluster(tmp_path_factory.mktemp("kafka"), settings=IMPATIENT) as cluster:
+        yield cluster.address
 
 
 @pytest.fixture
 def rig(brokers: str, tmp_path: Path) -> Iterator[Rig]:
-    rig = Rig(brokers, tmp_path)
-    yield rig
-    for daemon in rig.daemons:
-        daemon.process.kill()
-        daemon.process.wait()
-    for daemon in rig.daemons[-3:]:
-        print(f"{daemon.log}:\n{daemon.log.read_text()[-3000:]}")
+    with closing(Rig(brokers, tmp_path)) as rig:
+        yield rig
+
+
+@pytest.fixture
+def messages(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> ModuleType:
+    """The classes that protoc makes of proto/."""
+    flags = [f"-I{ROOT / 'proto'}", f"--python_out={tmp_path}", "driftcast.proto"]
+    subprocess.check_call([sys.executable, "-m", "grpc_tools.protoc", *flags])
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    return importlib.import_module("driftcast_pb2")

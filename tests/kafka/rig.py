@@ -4,9 +4,11 @@ import json
 import re
 import signal
 import subprocess
+import threading
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,8 +21,8 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient
-from confluent_kafka.cimpl import NewTopic
+from confluent_kafka.admin import AdminClient, ConfigResource  # type: ignore[attr-defined]
+from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from common import BINARY, LOCAL, PATIENCE_SECONDS, eventually
 
@@ -31,7 +33,21 @@ QUICK = [
     "--horizon=3",
     "--set=retraining.first_fit=60",
     "--set=retraining.trial=20",
+    "--model=perturbation",
+    "--set=methods.perturbation.evaluations=600",
 ]
+# For the tests that need no training.
+CHEAP = ["--training=off", "--profile=light", "--horizon=3"]
+# A broker that does in seconds what others do in minutes.
+IMPATIENT = {
+    "group.min.session.timeout.ms": 1000,
+    "group.consumer.min.session.timeout.ms": 6000,
+    "group.consumer.session.timeout.ms": 6000,
+    "group.consumer.min.heartbeat.interval.ms": 500,
+    "group.consumer.heartbeat.interval.ms": 500,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
+    "log.cleaner.backoff.ms": 500,
+}
 
 
 class Load:
@@ -69,10 +85,10 @@ def by_stream(predictions: Iterable[bytes]) -> dict[str, list[bytes]]:
 
 
 class Daemon:
-    def __init__(self, log: Path, flags: Sequence[str]) -> None:
+    def __init__(self, log: Path, flags: Sequence[str], binary: Path) -> None:
         self.log = log
         with log.open("w") as errors:
-            command = [str(BINARY), "run", "--listen=127.0.0.1:0", *flags]
+            command = [str(binary), "run", "--listen=127.0.0.1:0", *flags]
             self.process = subprocess.Popen(command, stderr=errors)
 
     def wait_for_log(self, pattern: str) -> re.Match[str]:
@@ -94,6 +110,9 @@ class Daemon:
     def wait_for(self, name: str, value: float) -> None:
         eventually(f"{name} to be {value}", lambda: self.metric(name) == value)
 
+    def wait_for_exit(self) -> tuple[int, str]:
+        return self.process.wait(PATIENCE_SECONDS), self.log.read_text()
+
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
         self.process.send_signal(how)
         return self.process.wait(PATIENCE_SECONDS)
@@ -104,8 +123,28 @@ class Rig:
         self.brokers, self.folder = brokers, folder
         self.group = f"test-{uuid.uuid4().hex[:12]}"
         self.daemons: list[Daemon] = []
-        self.admin = AdminClient({"bootstrap.servers": brokers})
-        self.producer = Producer({"bootstrap.servers": brokers, "enable.idempotence": True})
+        self.admin = AdminClient({"bootstrap.servers": brokers, "log_level": 0})
+        self.producer = self.new_producer()
+
+    def new_producer(self, partitioner: str = "murmur2_random") -> Producer:
+        settings = {"enable.idempotence": True, "partitioner": partitioner, "log_level": 0}
+        return Producer({"bootstrap.servers": self.brokers, **settings})
+
+    def transactional(self, name: str) -> Producer:
+        """A producer with a transaction begun."""
+        producer = Producer(
+            {"bootstrap.servers": self.brokers, "transactional.id": self.topic(name)}
+        )
+        producer.init_transactions(PATIENCE_SECONDS)
+        producer.begin_transaction()
+        return producer
+
+    def close(self) -> None:
+        for daemon in self.daemons:
+            daemon.process.kill()
+            daemon.process.wait()
+        for daemon in self.daemons[-3:]:
+            print(f"{daemon.log}:\n{daemon.log.read_text()[-3000:]}")
 
     def topic(self, role: str) -> str:
         return f"{self.group}-{role}"
@@ -113,24 +152,72 @@ class Rig:
     def create(self, role: str, partitions: int, config: dict[str, str] | None = None) -> None:
         topic = NewTopic(self.topic(role), partitions, config=config or {})
         self.admin.create_topics([topic])[self.topic(role)].result()
+        eventually("the topic", lambda: self.partitions(role) == partitions)
+
+    def grow(self, role: str, partitions: int) -> None:
+        more = NewPartitions(self.topic(role), partitions)
+        self.admin.create_partitions([more])[self.topic(role)].result()
+        eventually("the partitions", lambda: self.partitions(role) == partitions)
+        self.producer = self.new_producer()
+
+    def delete(self, role: str) -> None:
+        self.admin.delete_topics([self.topic(role)])[self.topic(role)].result()
+        self.producer = self.new_producer()
+
+    def setting(self, role: str, name: str) -> str:
+        topic = ConfigResource("topic", self.topic(role))
+        return str(self.admin.describe_configs([topic])[topic].result()[name].value)
 
     def partitions(self, role: str) -> int:
         topics = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics
         return len(topics[self.topic(role)].partitions) if self.topic(role) in topics else 0
 
-    def start(self, *flags: str, brokers: str = "") -> Daemon:
-        names = [f"--input-topic={self.topic('in')}", f"--output-topic={self.topic('out')}"]
-        names += [f"--brokers={brokers or self.brokers}", f"--group={self.group}"]
-        self.daemons.append(Daemon(self.folder / f"{len(self.daemons)}.log", [*names, *flags]))
+    def names(self, brokers: str = "", inputs: Sequence[str] = ("in",)) -> list[str]:
+        """The flags that name the brokers, the group and its topics."""
+        names = [f"--brokers={brokers or self.brokers}", f"--group={self.group}"]
+        names += [f"--input-topic={self.topic(role)}" for role in inputs]
+        return [*names, f"--output-topic={self.topic('out')}"]
+
+    def start(
+        self, *flags: str, brokers: str = "", inputs: Sequence[str] = ("in",), binary: Path = BINARY
+    ) -> Daemon:
+        log = self.folder / f"{len(self.daemons)}.log"
+        self.daemons.append(Daemon(log, [*self.names(brokers, inputs), *flags], binary))
         return self.daemons[-1]
 
-    def send(self, lines: Iterable[str]) -> None:
-        """Sends `meter-N` to partition N, modulo their number."""
-        count = self.partitions("in")
+    def command(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        """Runs a command other than `run` on the group."""
+        command = [str(BINARY), *arguments, *self.names()[:-1]]
+        return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+
+    def send(self, lines: Iterable[str], role: str = "in", by_key: bool = False) -> None:
+        """Sends `meter-N` to partition N, modulo their number, or where its key leads."""
+        count = self.partitions(role)
         for line in lines:
             stream = json.loads(line)["stream"]
-            partition = int(stream.split("-")[1]) % count
-            self.producer.produce(self.topic("in"), line, stream, partition)
+            partition = -1 if by_key else int(stream.split("-")[1]) % count
+            self.producer.produce(self.topic(role), line, stream, partition)
+        assert self.producer.flush(PATIENCE_SECONDS) == 0
+
+    @contextmanager
+    def feeding(self, load: Load, pause: float = 0.1) -> Iterator[None]:
+        """Sends an hour of every stream after each pause, one reading at a time."""
+        done, count = threading.Event(), self.partitions("in")
+
+        def feed() -> None:
+            while not done.is_set():
+                for number, line in enumerate(lines := load.more(1)):
+                    self.producer.produce(self.topic("in"), line, f"meter-{number}", number % count)
+                    done.wait(pause / len(lines))
+                self.producer.poll(0)
+
+        feeder = threading.Thread(target=feed)
+        feeder.start()
+        try:
+            yield
+        finally:
+            done.set()
+            feeder.join()
         assert self.producer.flush(PATIENCE_SECONDS) == 0
 
     def records(self, role: str, isolation: str = "read_committed") -> list[Message]:
@@ -144,7 +231,7 @@ class Rig:
             "isolation.level": isolation,
         }
         unread, records = set(range(self.partitions(role))), []
-        consumer = Consumer(settings)
+        consumer = Consumer(settings | {"fetch.queue.backoff.ms": 10, "log_level": 0})
         consumer.assign([TopicPartition(self.topic(role), at, OFFSET_BEGINNING) for at in unread])
         while unread:
             message = consumer.poll(PATIENCE_SECONDS)
@@ -165,16 +252,29 @@ class Rig:
 
     def payloads(self, role: str, count: int) -> list[bytes]:
         """Waits until a topic has at least so many committed records."""
-        eventually(role, lambda: len(self.records(role)) >= count)
+
+        def has_them() -> bool:
+            are_up = [daemon.process.poll() is None for daemon in self.daemons]
+            is_enough = len(self.records(role)) >= count
+            assert is_enough or any(are_up), f"every daemon has exited, and {role} lacks records"
+            return is_enough
+
+        eventually(role, has_them)
         return [record.value() or b"" for record in self.records(role)]
 
-    def assert_exactly_once(self, lines: Sequence[str], flags: Sequence[str] = QUICK) -> None:
-        """Stops the daemons once all is answered, and compares with an unbroken run."""
-        expected = unbroken(lines, flags)
-        self.payloads("out", len(expected))
+    def finish(self, count: int) -> list[bytes]:
+        """Stops the daemons once there are so many predictions, and gives all that there are."""
+        self.payloads("out", count)
         for daemon in self.daemons:
             assert daemon.process.poll() is not None or daemon.stop() == 0
-        found = self.payloads("out", len(expected))
+        return self.payloads("out", count)
+
+    def assert_exactly_once(
+        self, lines: Sequence[str], flags: Sequence[str] = QUICK, in_order: bool = True
+    ) -> None:
+        """Stops the daemons once all is answered, and compares with an unbroken run."""
+        expected = unbroken(lines, flags)
+        found = self.finish(len(expected))
         assert len(found) == len(expected)
-        is_same = by_stream(found) == by_stream(expected)
-        assert is_same, next(iter(set(found) - set(expected)), "the order differs")
+        is_same = by_stream(found if in_order else sorted(found)) == by_stream(expected)
+        assert is_same, min(set(found) - set(expected), default="the order differs")

@@ -1,28 +1,14 @@
-"""Other people's clients, the examples, and a broker that asks for TLS and a login."""
+"""Other people's clients, and the examples."""
 
-import importlib
 import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 from types import ModuleType
 
-import pytest
-
+from broker import java
 from common import BINARY, PATIENCE_SECONDS, ROOT, free_port
-from gateway import gateway
-from rig import QUICK, Load, Rig, unbroken
-
-
-@pytest.fixture
-def messages(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> ModuleType:
-    """The classes that protoc makes of proto/."""
-    flags = [f"-I{ROOT / 'proto'}", f"--python_out={tmp_path}", "driftcast.proto"]
-    subprocess.check_call([sys.executable, "-m", "grpc_tools.protoc", *flags])
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    return importlib.import_module("driftcast_pb2")
+from rig import CHEAP, QUICK, Load, Rig, unbroken
 
 
 def test_kcat_produces_and_python_decodes_protobuf(rig: Rig, messages: ModuleType) -> None:
@@ -68,6 +54,69 @@ def test_protobuf_input_may_have_the_schema_registry_framing(
     rig.assert_exactly_once(lines)
 
 
+def test_the_console_tools_of_kafka_work_both_ways(rig: Rig) -> None:
+    def tool(name: str, *flags: str, text: str = "") -> list[str]:
+        command = java(
+            f"org.apache.kafka.tools.{name}", f"--bootstrap-server={rig.brokers}", *flags
+        )
+        said = subprocess.check_output(command, input=text, text=True, timeout=PATIENCE_SECONDS)
+        return said.splitlines()
+
+    rig.create("in", 3)
+    lines = Load(5).more(30)
+    keyed = "".join(
+        f"{each.pop('stream')}\t{json.dumps(each)}\n" for each in map(json.loads, lines)
+    )
+    flags = ["--reader-property=parse.key=true", "--compression-codec=zstd"]
+    tool("ConsoleProducer", f"--topic={rig.topic('in')}", *flags, text=keyed)
+    daemon = rig.start(*CHEAP)
+    daemon.wait_for_work()
+
+    expected = unbroken(lines, CHEAP)
+    flags = ["--from-beginning", "--isolation-level=read_committed"]
+    flags += [f"--topic={rig.topic('out')}", f"--max-messages={len(expected)}"]
+    shown = tool("consumer.ConsoleConsumer", *flags)
+    assert sorted(shown) == sorted(line.decode() for line in expected)
+    rows = tool("consumer.group.ConsumerGroupCommand", "--describe", f"--group={rig.group}")
+    assert [row.split()[5] for row in rows if rig.topic("in") in row] == ["0"] * 3
+    # Predictions have the partition that Java gave their readings.
+    partitions = [
+        {(each.key(), each.partition()) for each in rig.records(role)} for role in ("in", "out")
+    ]
+    assert partitions[0] == partitions[1]
+
+
+def test_a_dead_letter_keeps_its_headers(rig: Rig) -> None:
+    rig.create("in", 1)
+    own: list[tuple[str, str | bytes | None]] = [
+        ("trace", b"\0\xff"),
+        ("trace", b"2"),
+        ("flag", None),
+    ]
+    rig.producer.produce(rig.topic("in"), "{", headers=[*own, ("driftcast.cause", "old")])
+    rig.producer.produce(rig.topic("in"), "{", headers=[("large", b"x" * 30_000), *own])
+    rig.producer.flush(PATIENCE_SECONDS)
+    odd: list[str | bytes] = [
+        "kcat",
+        "-P",
+        "-b",
+        rig.brokers,
+        "-t",
+        rig.topic("in"),
+        "-H",
+        b"\xff=1",
+    ]
+    subprocess.run(odd, input=b"{", check=True, timeout=PATIENCE_SECONDS)
+    lines = Load(1).more(20)
+    rig.send(lines)
+    rig.start(*CHEAP, "-Xmessage.max.bytes=20000")
+    rig.assert_exactly_once(lines, CHEAP)
+
+    whole, cut, _ = (list(letter.headers() or []) for letter in rig.records("dead-letters"))
+    assert whole[:4] == cut[:4] == [*own, ("driftcast.cause", b"syntax")]
+    assert cut[-1] == ("driftcast.truncated", b"true") != whole[-1]
+
+
 def test_the_example_script_shows_predictions_of_the_sample() -> None:
     variables = {"DRIFTCAST": str(BINARY), "PORT": str(free_port()), "DRIFTCAST_LISTEN": "off"}
     command = [str(ROOT / "examples/kafka.sh"), "--count=100"]
@@ -75,29 +124,3 @@ def test_the_example_script_shows_predictions_of_the_sample() -> None:
         command, env=os.environ | variables, text=True, timeout=PATIENCE_SECONDS
     )
     assert [line.split()[1][:7] for line in shown.splitlines()] == ["2014-01"] * 100
-
-
-@pytest.mark.skipif("TEST_KAFKA_BROKERS" in os.environ, reason="it fronts a local broker only")
-def test_it_logs_in_over_tls_and_never_shows_the_password(rig: Rig) -> None:
-    certificate, key = rig.folder / "certificate.pem", rig.folder / "key.pem"
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=broker -addext"
-    files = ["subjectAltName=IP:127.0.0.1", "-out", str(certificate), "-keyout", str(key)]
-    subprocess.run([*request.split(), *files], check=True, capture_output=True)
-    rig.create("in", 1)
-    lines = Load(1).more(30)
-    rig.send(lines)
-
-    login = ["-Xsecurity.protocol=SASL_SSL", "-Xsasl.mechanism=PLAIN", "-Xsasl.username=ops"]
-    trust, password = f"-Xssl.ca.location={certificate}", "-Xsasl.password=hunter2"
-    with gateway(int(rig.brokers.split(":")[1]), certificate, key, b"\0ops\0hunter2") as address:
-        for flags, complaint in (
-            ([password], "certificate verify failed"),
-            ([trust, "-Xsasl.password=hunter3"], "wrong login"),
-        ):
-            refused = rig.start(*login, *flags, brokers=address)
-            refused.wait_for_log(complaint)
-            assert refused.stop() == 0
-        debug = ["--log-level=debug", "-Xdebug=security,conf"]
-        rig.start(*QUICK, *login, trust, password, *debug, brokers=address)
-        rig.assert_exactly_once(lines)
-    assert not any("hunter" in daemon.log.read_text() for daemon in rig.daemons)

@@ -1,73 +1,9 @@
 """What rests on real transactions."""
 
-import random
-import signal
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import pytest
-from confluent_kafka import Producer
-from confluent_kafka.admin import ConfigResource  # type: ignore[attr-defined]
 
 from common import PATIENCE_SECONDS, eventually
 from rig import QUICK, Daemon, Load, Rig, unbroken
-
-KILLS = 20
-
-
-@contextmanager
-def feeding(rig: Rig, load: Load) -> Iterator[None]:
-    """Sends an hour of every stream about 25 times a second, for up to 20,000 hours."""
-    done = threading.Event()
-
-    def feed() -> None:
-        while not done.wait(0.03) and load.hours < 20_000:
-            rig.send(load.more(1))
-
-    feeder = threading.Thread(target=feed)
-    feeder.start()
-    try:
-        yield
-    finally:
-        done.set()
-        feeder.join()
-
-
-def aborted(rig: Rig) -> int:
-    return len(rig.records("out", "read_uncommitted")) - len(rig.records("out"))
-
-
-def test_every_prediction_comes_once_through_kills_under_load(rig: Rig) -> None:
-    rig.create("in", 4)
-    load, chance = Load(20), random.Random(0)
-    # Commits follow each other closely, so that kills fall inside them, and snapshots have chunks.
-    busy = [
-        "--set=kafka.commit_interval=1ms",
-        "--checkpoint-interval=3s",
-        "-Xmessage.max.bytes=9000",
-    ]
-
-    def start(name: str) -> Daemon:
-        return rig.start(*QUICK, *busy, f"--instance-id={name}")
-
-    daemons = {name: start(name) for name in "ab"}
-    with feeding(rig, load):
-        for kill in range(KILLS):
-            name = chance.choice("ab")
-            victim = daemons[name]
-            # Most die at work, and some while they start or restore.
-            if kill % 4 != 3:
-                victim.wait_for_work()
-            time.sleep(chance.uniform(0, 0.7))
-            assert victim.stop(signal.SIGKILL) == -signal.SIGKILL
-            daemons[name] = start(name)
-    rig.assert_exactly_once(load.lines)
-    events = rig.payloads("events", 1)
-    assert len(events) == len(set(events))
-    assert any(b'"promoted"' in event for event in events)
-    print(f"{KILLS} kills, {len(load.lines)} readings, {aborted(rig)} predictions aborted")
 
 
 @pytest.mark.parametrize("is_static", [False, True])
@@ -81,7 +17,7 @@ def test_a_second_instance_takes_streams_and_hands_them_back(rig: Rig, is_static
     first = start("a")
     rig.send(load.more(100))
     first.wait_for("predictions_total", len(unbroken(load.lines)))
-    with feeding(rig, load):
+    with rig.feeding(load):
         second = start("b")
         second.wait_for("streams", 4)
         first.wait_for("streams", 4)
@@ -100,9 +36,7 @@ def test_a_restore_waits_for_an_open_transaction_and_ignores_it_once_aborted(rig
     rig.start(*QUICK)
     rig.assert_exactly_once(load.lines)
 
-    zombie = Producer({"bootstrap.servers": rig.brokers, "transactional.id": rig.topic("zombie")})
-    zombie.init_transactions(PATIENCE_SECONDS)
-    zombie.begin_transaction()
+    zombie = rig.transactional("zombie")
     for key in ("progress", "stream/meter-0"):
         zombie.produce(rig.topic("state"), b"never committed", key, 0)
     zombie.flush(PATIENCE_SECONDS)
@@ -118,7 +52,7 @@ def test_an_instance_is_fenced_by_another_with_its_id(rig: Rig) -> None:
     rig.create("in", 1)
     load = Load(2)
     first = rig.start(*QUICK, "--instance-id=a")
-    with feeding(rig, load):
+    with rig.feeding(load):
         first.wait_for_work()
         rig.start(*QUICK, "--instance-id=a")
         assert first.process.wait(PATIENCE_SECONDS) == 1
@@ -129,17 +63,12 @@ def test_an_instance_is_fenced_by_another_with_its_id(rig: Rig) -> None:
 def test_aborted_input_is_not_read_and_leaves_no_lag(rig: Rig) -> None:
     rig.create("in", 1)
     load = Load(1)
-    source = Producer({"bootstrap.servers": rig.brokers, "transactional.id": rig.topic("source")})
-    source.init_transactions(PATIENCE_SECONDS)
-    for lines, end in (
-        (Load(3).more(20), source.abort_transaction),
-        (load.more(30), source.commit_transaction),
-    ):
-        source.begin_transaction()
+    for lines, is_kept in ((Load(3).more(20), False), (load.more(30), True)):
+        source = rig.transactional("source")
         for line in lines:
             source.produce(rig.topic("in"), line)
         source.flush(PATIENCE_SECONDS)
-        end(PATIENCE_SECONDS)
+        (source.commit_transaction if is_kept else source.abort_transaction)(PATIENCE_SECONDS)
     daemon = rig.start(*QUICK)
     eventually("a lag", lambda: "driftcast_kafka_consumer_lag{" in daemon.page())
     daemon.wait_for("kafka_consumer_lag", 0)
@@ -154,8 +83,7 @@ def test_it_creates_its_topics_and_commits_the_group_offsets(rig: Rig) -> None:
     rig.assert_exactly_once(load.lines)
     roles = ("out", "state", "events", "dead-letters", "weather")
     assert [rig.partitions(role) for role in roles] == [3, 3, 1, 1, 1]
-    state = ConfigResource("topic", rig.topic("state"))
-    assert rig.admin.describe_configs([state])[state].result()["cleanup.policy"].value == "compact"
+    assert rig.setting("state", "cleanup.policy") == "compact"
     assert rig.committed() == [20, 20, 20]
 
 
@@ -177,11 +105,3 @@ def test_snapshots_fit_the_limit_of_the_state_topic(rig: Rig) -> None:
         rig.start(*QUICK)
         rig.assert_exactly_once(load.lines)
     assert 1000 < max(map(len, rig.payloads("state", 1))) < 6000
-
-
-def test_a_state_topic_that_is_not_compacted_is_refused(rig: Rig) -> None:
-    rig.create("in", 1)
-    rig.create("state", 1, {"cleanup.policy": "delete"})
-    daemon = rig.start()
-    assert daemon.process.wait(PATIENCE_SECONDS) == 2
-    assert "cleanup.policy" in daemon.log.read_text()

@@ -13,7 +13,7 @@ use super::console;
 pub use crate::config::Flags;
 use crate::config::{Assignment, Settings};
 use crate::daemon::Failure;
-pub use kafka::{KafkaFlags, KafkaTableFlags};
+pub use kafka::BrokerFlags;
 pub use model::ModelFlags;
 pub use reading::ReadingFlags;
 
@@ -64,7 +64,7 @@ impl GeneralFlags {
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {
     /// Format of the messages written [default: json]
-    #[arg(long, value_name = "FORMAT", value_parser = ["json", "protobuf"])]
+    #[arg(long, value_name = "FORMAT", value_parser = ["json", "protobuf", "avro"])]
     output_format: Option<String>,
 }
 
@@ -99,17 +99,13 @@ pub struct StoreFlags {
     pub(super) state_dir: Option<String>,
     #[command(flatten)]
     #[serde(skip)]
-    kafka: KafkaFlags,
-    #[command(flatten)]
-    #[serde(skip)]
-    kafka_table: KafkaTableFlags,
+    brokers: BrokerFlags,
 }
 
 #[allow(dead_code)]
 impl StoreFlags {
     pub fn load(&self, general: &GeneralFlags, others: &[&dyn Flags]) -> Result<Settings, Failure> {
-        check_properties(&self.kafka_table)?;
-        general.load(&[others, &[self, &self.kafka, &self.kafka_table]].concat())
+        general.load(&[others, &[self, self.brokers.checked()?]].concat())
     }
 }
 
@@ -125,23 +121,14 @@ pub struct AllFlags {
     #[command(flatten)]
     daemon: DaemonFlags,
     #[command(flatten)]
-    kafka: KafkaFlags,
-    #[command(flatten)]
-    kafka_table: KafkaTableFlags,
+    brokers: BrokerFlags,
     #[command(flatten)]
     general: GeneralFlags,
 }
 
 impl AllFlags {
     pub fn load(&self) -> Result<Settings, Failure> {
-        let Self { model, reading, output, daemon, kafka, kafka_table, general } = self;
-        check_properties(kafka_table)?;
-        general.load(&[model, reading, output, daemon, kafka, kafka_table])
+        let Self { model, reading, output, daemon, brokers, general } = self;
+        general.load(&[model, reading, output, daemon, brokers.checked()?])
     }
-}
-
-/// Not left to clap, whose message would quote what may be a password.
-fn check_properties(flags: &KafkaTableFlags) -> Result<(), Failure> {
-    let are_pairs = flags.kafka_property.iter().all(|pair| pair.contains('='));
-    are_pairs.then_some(()).ok_or_else(|| Failure::usage("-X takes NAME=VALUE"))
 }

@@ -30,6 +30,10 @@ pub struct KafkaSettings {
     pub weather_topic: Option<String>,
     /// For the topics that the daemon creates. Unset, the broker's default.
     pub replication_factor: Option<u16>,
+    /// The address of a registry with Confluent's interface.
+    pub schema_registry: Option<String>,
+    /// `USER:PASSWORD`.
+    pub schema_registry_login: Option<Secret>,
     pub properties: Properties,
 }
 
@@ -43,6 +47,8 @@ impl Default for KafkaSettings {
             dead_letter_topic: None,
             weather_topic: None,
             replication_factor: None,
+            schema_registry: None,
+            schema_registry_login: None,
             properties: Properties::default(),
         }
     }
@@ -56,6 +62,29 @@ pub enum Delivery {
     ExactlyOnce,
     /// For brokers without transactions: a crash can repeat predictions.
     AtLeastOnce,
+}
+
+/// Printing or serialising it hides it.
+#[derive(Clone, PartialEq, Deserialize)]
+pub struct Secret(String);
+
+impl Secret {
+    #[cfg(feature = "kafka")]
+    pub fn exposed(&self) -> &str {
+        &self.0
+    }
+}
+
+impl Serialize for Secret {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(HIDDEN)
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(HIDDEN)
+    }
 }
 
 /// librdkafka's properties. Printing or serialising them hides the secrets.

@@ -1,6 +1,10 @@
 //! The names of the topics, and the checks of the Kafka settings.
 
 use crate::config::{ConfigError, DaemonSettings};
+use crate::format::OutputFormat;
+
+/// Each has a client of its own, and a place in the header of every snapshot.
+const MAX_INPUTS: usize = 16;
 
 /// Properties on which the guarantees rest, and what to set in their place.
 const RESERVED: [(&str, &str); 10] = [
@@ -19,12 +23,21 @@ const RESERVED: [(&str, &str); 10] = [
 /// The topics, as they apply.
 #[derive(Debug, Clone)]
 pub struct Topics {
-    pub input: String,
+    /// There is at least one.
+    pub inputs: Vec<String>,
     pub output: String,
     pub state: String,
     pub events: String,
     pub dead_letters: String,
     pub weather: String,
+}
+
+impl Topics {
+    /// The input whose partitions the group shares out.
+    #[cfg(feature = "kafka")]
+    pub fn input(&self) -> &str {
+        self.inputs.first().map_or("", String::as_str)
+    }
 }
 
 impl DaemonSettings {
@@ -34,7 +47,7 @@ impl DaemonSettings {
             name.clone().unwrap_or_else(|| format!("{}-{suffix}", self.group))
         };
         Topics {
-            input: self.input_topic.clone(),
+            inputs: self.input_topic.split(',').map(|name| name.trim().to_owned()).collect(),
             output: self.output_topic.clone(),
             state: or_default(&self.kafka.state_topic, "state"),
             events: or_default(&self.kafka.events_topic, "events"),
@@ -57,15 +70,24 @@ impl DaemonSettings {
             return Err(ConfigError::new("kafka.properties", cause));
         }
 
-        let Topics { input, output, state, events, dead_letters, weather } = self.topics();
-        let topics = [
-            ("input_topic", input),
+        self.validate_registry()?;
+
+        let Topics { inputs, output, state, events, dead_letters, weather } = self.topics();
+        if inputs.len() > MAX_INPUTS {
+            return Err(ConfigError::new(
+                "input_topic",
+                format!("the most is {MAX_INPUTS} topics"),
+            ));
+        }
+        let owned = [
             ("output_topic", output),
             ("kafka.state_topic", state),
             ("kafka.events_topic", events),
             ("kafka.dead_letter_topic", dead_letters),
             ("kafka.weather_topic", weather),
         ];
+        let topics: Vec<_> =
+            inputs.into_iter().map(|it| ("input_topic", it)).chain(owned).collect();
         for (index, (key, topic)) in topics.iter().enumerate() {
             let is_legal = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
             if !(1..=249).contains(&topic.len()) || !topic.bytes().all(is_legal) {
@@ -75,6 +97,30 @@ impl DaemonSettings {
             if let Some((other, _)) = topics[..index].iter().find(|(_, name)| name == topic) {
                 return Err(ConfigError::new(key, format!("`{topic}` is also the {other}")));
             }
+        }
+        Ok(())
+    }
+
+    fn validate_registry(&self) -> Result<(), ConfigError> {
+        let Some(url) = &self.kafka.schema_registry else {
+            let cause = "`avro` is for Kafka, and needs `kafka.schema_registry`";
+            let is_avro = self.output_format == OutputFormat::Avro;
+            return if is_avro { Err(ConfigError::new("output_format", cause)) } else { Ok(()) };
+        };
+        // The address is not quoted, since it may hold a password.
+        let refuse = |cause| Err(ConfigError::new("kafka.schema_registry", cause));
+        match url.strip_prefix("http://").or(url.strip_prefix("https://")) {
+            Some(rest) if rest.contains('@') => {
+                refuse("give the login as `kafka.schema_registry_login`")
+            }
+            Some(rest) if !rest.is_empty() && !rest.contains([',', ' ']) => Ok(()),
+            _ => refuse("it is not one address like https://registry:8081"),
+        }?;
+        if self.output_format == OutputFormat::Avro && self.brokers.is_none() {
+            return Err(ConfigError::new(
+                "output_format",
+                "`avro` is for Kafka, and needs `brokers`",
+            ));
         }
         Ok(())
     }

@@ -14,16 +14,19 @@ impl Engine {
     }
 
     /// Takes a stream's snapshot, after which it counts as saved.
-    #[allow(dead_code)]
     pub fn save(&mut self, shard: usize, name: &str) -> Option<Stored> {
         Some(self.shards[shard].streams.get_mut(name)?.save())
     }
 
-    /// Forgets one stream.
-    #[allow(dead_code)]
+    /// Forgets one stream. A copy in another shard takes its place on the page and in the metrics.
     pub fn remove(&mut self, shard: usize, name: &str) {
         if let Some(index) = self.shards[shard].streams.get_index_of(name) {
             self.shards[shard].remove(index, &self.shared);
+            for shard in &mut self.shards {
+                if let Some(copy) = shard.streams.get_mut(name) {
+                    copy.monitor = shard.monitor.stream(name);
+                }
+            }
         }
     }
 

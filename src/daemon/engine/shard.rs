@@ -44,7 +44,7 @@ pub struct Shard {
     /// What the last observation led to.
     pub outcome: Outcome,
     pub(super) results: ResultLog,
-    monitor: WorkerMonitor,
+    pub(super) monitor: WorkerMonitor,
     pub(super) queue: TrainingQueue,
     /// Holds no more results than jobs were out.
     pub(super) finished: (Sender<Finished>, Receiver<Finished>),

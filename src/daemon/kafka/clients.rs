@@ -5,11 +5,12 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::env;
 use std::mem::discriminant;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
-use rdkafka::consumer::{BaseConsumer, ConsumerContext};
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{ClientConfig, ClientContext};
@@ -31,9 +32,14 @@ thread_local! {
     static HAS_LOGGED: Cell<bool> = const { Cell::new(false) };
 }
 
-const COMMON: [(&str, &str); 3] = [
+const COMMON: [(&str, &str); 6] = [
     ("client.id", "driftcast"),
     ("reconnect.backoff.max.ms", "2000"),
+    // Partitions that are added get no owner, and are not read, until the clients have seen them.
+    ("topic.metadata.refresh.interval.ms", "10000"),
+    ("metadata.max.age.ms", "900000"),
+    // Load balancers drop a quiet connection without telling either end.
+    ("socket.keepalive.enable", "true"),
     ("socket.nagle.disable", "true"),
 ];
 
@@ -47,6 +53,7 @@ pub(super) struct Shared {
     pub(super) settings: DaemonSettings,
     pub(super) topics: Topics,
     pub(super) monitor: Monitor,
+    has_seen_new_topic: AtomicBool,
     told: Mutex<HashMap<std::mem::Discriminant<RDKafkaErrorCode>, Instant>>,
 }
 
@@ -68,6 +75,7 @@ impl Clients {
             settings: settings.clone(),
             topics,
             monitor,
+            has_seen_new_topic: AtomicBool::new(false),
             told: Mutex::default(),
         }))
     }
@@ -139,6 +147,11 @@ impl Clients {
         self.create::<_, Fetcher>(&config, self.clone()).map(drop)
     }
 
+    /// Whether a client has found another topic under a name that it knew, since this was last asked.
+    pub(super) fn has_seen_new_topic(&self) -> bool {
+        self.has_seen_new_topic.load(Relaxed) && self.has_seen_new_topic.swap(false, Relaxed)
+    }
+
     fn redact(&self, text: &str) -> String {
         self.settings.kafka.properties.redact(text)
     }
@@ -149,8 +162,14 @@ impl ConsumerContext for Clients {}
 impl ClientContext for Clients {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         HAS_LOGGED.set(true);
+        // The id of a topic that is new to the client is zero, which is all A in base64.
+        if message.contains(" changed id from ") && !message.contains(&"A".repeat(22)) {
+            self.has_seen_new_topic.store(true, Relaxed);
+        }
         // A failure also comes as an error. And every client gets the properties of both kinds.
-        let is_noise = matches!(facility, "FAIL" | "ERROR" | "CONFWARN");
+        let is_noise = matches!(facility, "FAIL" | "ERROR" | "CONFWARN")
+            // Every restart after a crash waits for the old transaction to be aborted.
+            || facility == "GETPID" && message.contains("another concurrent operation");
         if level as i32 <= RDKafkaLogLevel::Warning as i32 && !is_noise {
             tracing::warn!(facility, "Kafka: {}", self.redact(message));
         } else {
@@ -194,6 +213,22 @@ pub(super) fn drain_logs<T>(poll: impl Fn(Duration) -> T) {
             return;
         }
     }
+}
+
+/// The first offset of a partition and the one after its last, at the fetcher's isolation level.
+pub(super) fn watermarks(
+    fetcher: &Fetcher,
+    topic: &str,
+    partition: i32,
+) -> KafkaResult<(i64, i64)> {
+    let ask = || fetcher.fetch_watermarks(topic, partition, REQUEST);
+    ask().or_else(|error| match error.rdkafka_error_code() {
+        // It may be newer than what the client remembers of its topic.
+        Some(RDKafkaErrorCode::UnknownPartition) => {
+            fetcher.fetch_metadata(Some(topic), REQUEST).and_then(|_| ask())
+        }
+        _ => Err(error),
+    })
 }
 
 /// Locks a value that is whole after every write.

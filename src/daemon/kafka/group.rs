@@ -1,5 +1,6 @@
 //! Membership of the consumer group. It decides who has which partition, and fetches nothing:
-//! where to read a partition from is known only once its state is loaded.
+//! where to read a partition from is known only once its state is loaded. It shares out the first
+//! input topic, and the partitions of any other go with those of the same number.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
@@ -10,7 +11,7 @@ use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::{
     BaseConsumer, CommitMode, Consumer, ConsumerContext, ConsumerGroupMetadata, RebalanceProtocol,
 };
-use rdkafka::error::{KafkaError, KafkaResult};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
 
@@ -39,24 +40,28 @@ struct Listener {
 
 impl Group {
     pub(super) fn join(clients: &Clients) -> Result<Self, Failure> {
-        // Under the newer protocol these two are the broker's to set.
-        let timing = [("session.timeout.ms", "20000"), ("heartbeat.interval.ms", "1000")];
+        let mut defaults = Vec::new();
+        // The newer protocol leaves the timing to the broker. And it would refuse a static member
+        // that has crashed and come back, until the session that it left has timed out.
         let is_classic = clients.property("group.protocol") != Some("consumer");
-        let mut config = clients.consumer_config(if is_classic { &timing } else { &[] });
-        if let Some(id) = &clients.settings.instance_id {
-            config.set("group.instance.id", id);
+        if is_classic {
+            defaults.extend([("session.timeout.ms", "20000"), ("heartbeat.interval.ms", "1000")]);
+            defaults.extend(
+                clients.settings.instance_id.as_deref().map(|id| ("group.instance.id", id)),
+            );
         }
+        let config = clients.consumer_config(&defaults);
         let (changes, is_leaving) = Default::default();
         let listener = Listener { clients: clients.clone(), changes, is_leaving };
         let member: BaseConsumer<_> = clients.create(&config, listener)?;
-        member.subscribe(&[&clients.topics.input]).map_err(Failure::other)?;
+        member.subscribe(&[clients.topics.input()]).map_err(Failure::other)?;
         Ok(Self(member))
     }
 
     pub(super) fn poll(&self) -> Result<Option<Change>, Trouble> {
         let Listener { clients, changes, .. } = &**self.0.context();
         let task =
-            format_args!("read `{}` as group `{}`", clients.topics.input, clients.settings.group);
+            format_args!("read `{}` as group `{}`", clients.topics.input(), clients.settings.group);
         while let Some(Err(error)) = next_message(&self.0, Duration::ZERO) {
             Trouble::new(task, &error).unless_passing()?;
         }
@@ -83,10 +88,17 @@ impl Group {
             .ok_or_else(|| Trouble::Passing("the group has dropped this instance".into()))
     }
 
-    pub(super) fn committed(&self, partition: i32) -> Result<Option<i64>, Trouble> {
-        let list = offsets(&self.0.context().clients.topics.input, [(partition, Offset::Invalid)]);
+    pub(super) fn committed(&self, topic: &str, partition: i32) -> Result<Option<i64>, Trouble> {
+        let list = offsets(topic, [(partition, Offset::Invalid)]);
         let list = self.0.committed_offsets(list, REQUEST).doing("read the group's offsets")?;
         Ok(list.elements().first().and_then(|each| each.offset().to_raw()).filter(|&at| at >= 0))
+    }
+
+    /// Leaves and joins again, so that the group shares out the partitions that there are now. A
+    /// static member that merely restarts is given what it had.
+    pub(super) fn rejoin(&self) -> Result<(), Trouble> {
+        self.0.unsubscribe();
+        self.0.subscribe(&[self.0.context().clients.topics.input()]).doing("join the group")
     }
 
     /// Without transactions the offsets are only for others to see, so nothing waits for them.
@@ -119,10 +131,28 @@ impl Drop for Group {
     }
 }
 
+/// Whether the group has members, asked without joining it.
+pub(super) fn is_running(clients: &Clients) -> Result<bool, Trouble> {
+    let (outsider, name) = (clients.own_fetcher("10")?, &clients.settings.group);
+    let task = format!("describe the group `{name}`");
+    let first = offsets(clients.topics.input(), [(0, Offset::Invalid)]);
+    let first = outsider.committed_offsets(first, REQUEST).doing(&task)?;
+    // A list does not show the members of the newer protocol. Under either, a group that has some
+    // refuses an outsider's offsets, and these are the ones that it has already.
+    if first.elements().iter().any(|it| matches!(it.offset(), Offset::Offset(_))) {
+        match outsider.commit(&first, CommitMode::Sync) {
+            Err(KafkaError::ConsumerCommit(RDKafkaErrorCode::UnknownMemberId)) => return Ok(true),
+            accepted => return accepted.map(|()| false).doing(&task),
+        }
+    }
+    let groups = outsider.fetch_group_list(Some(name), REQUEST).doing(&task)?;
+    Ok(groups.groups().iter().any(|group| !matches!(group.state(), "" | "Empty" | "Dead")))
+}
+
 fn acknowledge(member: &BaseConsumer<Listener>, change: &Change) -> KafkaResult<()> {
     let (Change::Assigned(partitions) | Change::Revoked(partitions)) = change;
     let ends = partitions.iter().map(|&partition| (partition, Offset::End));
-    let list = offsets(&member.context().clients.topics.input, ends);
+    let list = offsets(member.context().clients.topics.input(), ends);
     match (change, member.rebalance_protocol()) {
         (Change::Revoked(_), RebalanceProtocol::Cooperative) => member.incremental_unassign(&list),
         (Change::Revoked(_), _) => member.unassign(),

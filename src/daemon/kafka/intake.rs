@@ -1,9 +1,10 @@
 //! A batch of observations, with the messages that they came in: any may yet be a dead letter.
 
 use std::ops::Range;
+use std::panic::catch_unwind;
 
 use rdkafka::Message;
-use rdkafka::message::BorrowedMessage;
+use rdkafka::message::{BorrowedHeaders, Header, Headers, OwnedHeaders};
 
 use crate::daemon::engine::{Batch, Entry};
 use crate::series::Observation;
@@ -11,26 +12,41 @@ use crate::series::Observation;
 const MAX_BYTES: usize = 4 << 20;
 
 /// An input message as it came.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Original<'a> {
+    /// An index into the input topics.
+    pub(super) topic: usize,
     pub(super) partition: i32,
     pub(super) offset: i64,
     /// The record's own, in milliseconds since 1970.
     pub(super) timestamp: Option<i64>,
     pub(super) key: Option<&'a [u8]>,
     pub(super) payload: Option<&'a [u8]>,
+    pub(super) headers: Option<&'a BorrowedHeaders>,
 }
 
 impl<'a> Original<'a> {
-    pub(super) fn of(message: &'a BorrowedMessage) -> Self {
+    pub(super) fn of(
+        topic: usize,
+        message: &'a impl Message,
+        headers: Option<&'a BorrowedHeaders>,
+    ) -> Self {
         Self {
+            topic,
             partition: message.partition(),
             offset: message.offset(),
             timestamp: message.timestamp().to_millis(),
             key: message.key(),
             payload: message.payload(),
+            headers,
         }
     }
+}
+
+/// rdkafka panics at a name that is not UTF-8, which must not stop a partition for good.
+pub(super) fn readable_headers(all: &BorrowedHeaders) -> impl Iterator<Item = Header<'_, &[u8]>> {
+    (0..all.count())
+        .filter_map(move |index| catch_unwind(move || all.try_get(index)).ok().flatten())
 }
 
 pub(super) struct Intake {
@@ -44,6 +60,7 @@ struct Kept {
     original: Original<'static>,
     key: Option<Range<usize>>,
     payload: Option<Range<usize>>,
+    headers: Option<OwnedHeaders>,
     entries: Range<usize>,
 }
 
@@ -63,23 +80,23 @@ impl Intake {
     }
 
     /// A message is never split between batches, so a snapshot covers all of it or none.
-    pub(super) fn add(&mut self, message: Original, observations: &[Observation], is_silent: bool) {
-        let Original { partition, offset, timestamp, key, payload } = message;
+    pub(super) fn add(
+        &mut self,
+        message: Original,
+        observations: &[Observation],
+        is_silent: bool,
+        position_of: impl Fn(&str) -> i64,
+    ) {
+        let Original { topic, partition, offset, timestamp, key, payload, headers } = message;
         let first = self.batch.entries().len();
-        for observation in observations {
-            let entry = self.batch.spare();
-            (entry.shard, entry.position, entry.is_silent) =
-                (partition as usize, offset, is_silent);
-            let copy = &mut entry.observation;
-            copy.stream.clone_from(&observation.stream);
-            copy.covariates.clone_from(&observation.covariates);
-            (copy.time, copy.value) = (observation.time, observation.value);
-            self.batch.keep();
+        for each in observations {
+            add_entry(&mut self.batch, each, partition, position_of(&each.stream), is_silent);
         }
         self.messages.push(Kept {
-            original: Original { partition, offset, timestamp, key: None, payload: None },
+            original: Original { topic, partition, offset, timestamp, ..Original::default() },
             key: key.map(|key| append(&mut self.bytes, key)),
             payload: payload.map(|payload| append(&mut self.bytes, payload)),
+            headers: headers.map(BorrowedHeaders::detach),
             entries: first..first + observations.len(),
         });
     }
@@ -88,12 +105,28 @@ impl Intake {
         let bytes = |range: &Option<Range<usize>>| range.clone().map(|range| &self.bytes[range]);
         self.messages.iter().map(move |kept| {
             let (key, payload) = (bytes(&kept.key), bytes(&kept.payload));
-            (
-                Original { key, payload, ..kept.original },
-                &self.batch.entries()[kept.entries.clone()],
-            )
+            let headers = kept.headers.as_ref().map(OwnedHeaders::as_borrowed);
+            let entries = &self.batch.entries()[kept.entries.clone()];
+            (Original { key, payload, headers, ..kept.original }, entries)
         })
     }
+}
+
+/// Copies an observation into the buffers that a batch already has.
+pub(super) fn add_entry(
+    batch: &mut Batch,
+    observation: &Observation,
+    partition: i32,
+    position: i64,
+    is_silent: bool,
+) {
+    let entry = batch.spare();
+    (entry.shard, entry.position, entry.is_silent) = (partition as usize, position, is_silent);
+    let copy = &mut entry.observation;
+    copy.stream.clone_from(&observation.stream);
+    copy.covariates.clone_from(&observation.covariates);
+    (copy.time, copy.value) = (observation.time, observation.value);
+    batch.keep();
 }
 
 /// Adds bytes to a buffer, and says where they are.

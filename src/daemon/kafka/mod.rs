@@ -1,19 +1,28 @@
 //! The transport from Kafka to Kafka.
 //!
-//! Each input partition is a shard of the engine, and has a partition of the state topic for its
-//! snapshots and its progress. Output gathers in memory and is written in one short transaction.
+//! The input partitions of one number are a shard of the engine, and have that partition of the
+//! state topic for their snapshots and their progress. Output gathers in memory and is written in
+//! one short transaction.
 //! Whatever goes wrong, the cure is the one for a crash: forget what is in memory, and restore.
 
 mod clients;
+mod coverage;
+mod decoder;
+mod framing;
 mod group;
 mod input;
 mod intake;
 mod loader;
+mod merge;
+mod notices;
+mod offline;
 mod outbox;
 mod partition;
 mod probe;
+mod progress;
+mod registry;
+mod scanner;
 mod session;
-mod skipped;
 mod state;
 mod topics;
 mod trouble;
@@ -27,6 +36,7 @@ use super::{Failure, Stop, task};
 use crate::config::Settings;
 use crate::monitor::Monitor;
 use clients::Clients;
+pub use offline::{import_state, read_streams};
 use probe::Probe;
 use session::Session;
 use watch::Watch;

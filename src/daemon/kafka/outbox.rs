@@ -6,7 +6,7 @@ use std::ops::Range;
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::BaseRecord;
 
-use super::intake::{Original, append};
+use super::intake::{Original, append, readable_headers};
 use crate::config::Topics;
 
 /// With this much, a commit is due at once.
@@ -14,6 +14,8 @@ const FULL_BYTES: usize = 4 << 20;
 const FULL_RECORDS: usize = 50_000;
 /// What a record may need beside its payload: a key, headers and Kafka's framing.
 const OVERHEAD: usize = 2048;
+/// The lengths of its name and its value.
+const HEADER_OVERHEAD: usize = 10;
 const MIN_PAYLOAD: usize = 256;
 const MAX_ERROR_CHARS: usize = 250;
 
@@ -96,20 +98,32 @@ impl Outbox {
             room -= kept.map_or(0, <[u8]>::len);
             kept
         });
-        let is_cut = (key, payload) != (original.key, original.payload);
-        let headers = [
+        let mut is_cut = (key, payload) != (original.key, original.payload);
+        let mut headers = OwnedHeaders::new();
+        // A dead letter that was sent in again has the daemon's headers already.
+        let theirs = original.headers.into_iter().flat_map(readable_headers);
+        for Header { key, value } in theirs.filter(|it| !it.key.starts_with("driftcast.")) {
+            match room.checked_sub(HEADER_OVERHEAD + key.len() + value.map_or(0, <[u8]>::len)) {
+                Some(left) => (room, headers) = (left, headers.insert(Header { key, value })),
+                None => is_cut = true,
+            }
+        }
+        let own = [
             ("driftcast.cause", cause.to_owned()),
             ("driftcast.error", error.to_string().chars().take(MAX_ERROR_CHARS).collect()),
             ("driftcast.topic", topic.to_owned()),
             ("driftcast.partition", original.partition.to_string()),
             ("driftcast.offset", original.offset.to_string()),
         ];
-        let headers = (headers.into_iter())
+        let headers = (own.into_iter())
             .chain(is_cut.then(|| ("driftcast.truncated", "true".to_owned())))
-            .fold(OwnedHeaders::new(), |all, (key, value)| {
-                all.insert(Header { key, value: Some(&value) })
-            });
+            .fold(headers, |all, (key, value)| all.insert(Header { key, value: Some(&value) }));
         self.push(Target::DeadLetters, key, payload);
+        self.set_headers(headers);
+    }
+
+    /// Of the last record.
+    pub(super) fn set_headers(&mut self, headers: OwnedHeaders) {
         if let Some(record) = self.records.last_mut() {
             record.headers = Some(headers);
         }

@@ -4,10 +4,12 @@ use std::time::Duration;
 
 use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::metadata::{Metadata, MetadataPartition};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::clients::{Clients, Fetcher, REQUEST, drain_logs};
+use super::clients::{Clients, Fetcher, REQUEST, drain_logs, watermarks};
 use super::trouble::{Doing, Trouble};
+use crate::config::Topics;
 use crate::daemon::Failure;
 
 pub(super) struct Probe(Fetcher);
@@ -25,18 +27,38 @@ impl Probe {
         topic: &str,
         timeout: Duration,
     ) -> Result<Option<usize>, Trouble> {
-        let metadata = self.0.fetch_metadata(Some(topic), timeout).doing("reach a broker")?;
-        let Some(found) = metadata.topics().first() else { return Ok(None) };
-        match found.error().map(RDKafkaErrorCode::from) {
-            None => Ok(Some(found.partitions().len()).filter(|&count| count > 0)),
-            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => Ok(None),
-            Some(code) => Err(Trouble::of_code(format!("describe the topic `{topic}`"), code)),
+        let count = self.describe(topic, timeout, |_, partitions| partitions.len())?;
+        Ok(Some(count).filter(|&count| count > 0))
+    }
+
+    /// The partitions of each topic. One that does not exist has none.
+    pub(super) fn counts(
+        &self,
+        topics: &[String],
+        timeout: Duration,
+    ) -> Result<Vec<usize>, Trouble> {
+        topics.iter().map(|topic| Ok(self.partitions(topic, timeout)?.unwrap_or(0))).collect()
+    }
+
+    /// A topic's replication factor, and the number of brokers.
+    pub(super) fn copies(&self, topic: &str) -> Result<(usize, usize), Trouble> {
+        self.describe(topic, REQUEST, |metadata, partitions| {
+            let copies = partitions.iter().map(|partition| partition.replicas().len()).min();
+            (copies.unwrap_or(usize::MAX), metadata.brokers().len())
+        })
+    }
+
+    pub(super) fn expect_leader(&self, topic: &str, partition: i32) -> Result<(), Trouble> {
+        let is_led = |it: &MetadataPartition| it.id() == partition && it.leader() >= 0;
+        if self.describe(topic, REQUEST, |_, partitions| partitions.iter().any(is_led))? {
+            return Ok(());
         }
+        Err(Trouble::Passing(format!("partition {partition} of `{topic}` has no leader")))
     }
 
     /// The first offset of a partition, and the one after its last, open transactions included.
     pub(super) fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64), Trouble> {
-        (self.0.fetch_watermarks(topic, partition, REQUEST))
+        watermarks(&self.0, topic, partition)
             .doing(format_args!("describe partition {partition} of `{topic}`"))
     }
 
@@ -60,6 +82,29 @@ impl Probe {
     /// Lets the client log its errors.
     pub(super) fn drain_logs(&self) {
         drain_logs(|wait| self.0.poll(wait));
+    }
+
+    /// What the daemon first needs a topic for.
+    fn first_task(&self, topic: &str) -> String {
+        let Topics { output, events, dead_letters, .. } = &self.0.context().topics;
+        let is_output = [output, events, dead_letters].iter().any(|name| *name == topic);
+        format!("{} the topic `{topic}`", if is_output { "write to" } else { "read" })
+    }
+
+    fn describe<T>(
+        &self,
+        topic: &str,
+        timeout: Duration,
+        read: impl FnOnce(&Metadata, &[MetadataPartition]) -> T,
+    ) -> Result<T, Trouble> {
+        let metadata = self.0.fetch_metadata(Some(topic), timeout).doing("reach a broker")?;
+        let found = metadata.topics().first();
+        match found.and_then(|it| it.error()).map(RDKafkaErrorCode::from) {
+            None => Ok(read(&metadata, found.map_or(&[], |it| it.partitions()))),
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => Ok(read(&metadata, &[])),
+            // It has no right there at all, since each implies this one.
+            Some(code) => Err(Trouble::of_code(self.first_task(topic), code)),
+        }
     }
 }
 

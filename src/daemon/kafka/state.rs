@@ -10,70 +10,71 @@
 //! that was cut off leaves the one before it whole.
 
 use std::collections::HashMap;
+use std::fmt::Display;
 
 use compact_str::CompactString;
+use rdkafka::Message;
+use rdkafka::message::{BorrowedMessage, Header, OwnedHeaders};
 
+use super::coverage::{self, Coverage};
+use super::intake::readable_headers;
 use super::outbox::{Outbox, Stage, Target};
+use super::progress::{self, Cursor, Progress};
+use crate::config::Topics;
+use crate::daemon::Failure;
+use crate::daemon::engine::Stored;
 use crate::daemon::store::envelope::{self, StateError};
-use crate::record::Record;
+use crate::format::Printable;
 
-pub(super) const PROGRESS: &str = "progress";
 const STREAM: &str = "stream/";
 const CHUNKS: &str = "chunks ";
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Progress {
-    /// The first input offset that some snapshot does not cover.
-    pub(super) replay_from: i64,
-    /// The first input offset whose output is not committed.
-    pub(super) next: i64,
-}
-
-impl Progress {
-    pub(super) fn write(self, input_topic: &str, partition: i32, outbox: &mut Outbox) {
-        let record = (Record::new().with("topic", input_topic))
-            .with("replay_from", &self.replay_from)
-            .with("next", &self.next);
-        let target = Target::State(partition, Stage::Progress);
-        outbox.push(target, Some(PROGRESS.as_bytes()), Some(&envelope::seal(&record)));
-    }
-}
-
-/// Where a stream's latest snapshot is.
-#[derive(Debug, Clone, Copy, Default)]
+/// Where a stream's latest snapshot is, and what it includes.
+#[derive(Debug, Clone, Default)]
 pub(super) struct Place {
     /// An offset at or before its first record, and after the snapshot before it.
     pub(super) from: i64,
+    pub(super) coverage: Coverage,
     slot: u8,
     chunks: u32,
 }
 
 impl Place {
     /// Writes the snapshot that replaces the one here. Its offset is known after the commit.
-    pub(super) fn replace(
-        &mut self,
-        name: &str,
-        bytes: &[u8],
-        partition: i32,
-        outbox: &mut Outbox,
-    ) {
-        let size = outbox.max_payload();
-        let mut push = |stage, key: String, payload: Option<&[u8]>| {
-            outbox.push(Target::State(partition, stage), Some(key.as_bytes()), payload);
+    pub(super) fn replace(&mut self, name: &str, bytes: &[u8], partition: i32, out: &mut Outbox) {
+        let (size, coverage) = (out.max_payload(), self.coverage.seal());
+        let target = |stage| Target::State(partition, stage);
+        self.discard_chunks(name, partition, out);
+        let list;
+        let head = if bytes.len() + coverage.len() <= size {
+            bytes
+        } else {
+            (self.slot, self.chunks) = (self.slot ^ 1, bytes.len().div_ceil(size) as u32);
+            for (key, chunk) in self.chunk_keys(name).zip(bytes.chunks(size)) {
+                out.push(target(Stage::Content), Some(key.as_bytes()), Some(chunk));
+            }
+            list = format!("{CHUNKS}{} {}", self.slot, self.chunks);
+            list.as_bytes()
         };
-        self.chunk_keys(name).for_each(|key| push(Stage::Progress, key, None));
-        if bytes.len() <= size {
-            self.chunks = 0;
-            return push(Stage::Snapshots, stream_key(name), Some(bytes));
-        }
-        (self.slot, self.chunks) = (self.slot ^ 1, bytes.len().div_ceil(size) as u32);
-        (self.chunk_keys(name).zip(bytes.chunks(size)))
-            .for_each(|(key, chunk)| push(Stage::Content, key, Some(chunk)));
-        let list = format!("{CHUNKS}{} {}", self.slot, self.chunks);
-        push(Stage::Snapshots, stream_key(name), Some(list.as_bytes()));
+        out.push(target(Stage::Snapshots), Some(stream_key(name).as_bytes()), Some(head));
+        let header = Header { key: coverage::HEADER, value: Some(&coverage) };
+        out.set_headers(OwnedHeaders::new().insert(header));
     }
 
-    fn chunk_keys(self, name: &str) -> impl Iterator<Item = String> {
+    pub(super) fn discard(&mut self, name: &str, partition: i32, outbox: &mut Outbox) {
+        let key = stream_key(name);
+        outbox.push(Target::State(partition, Stage::Progress), Some(key.as_bytes()), None);
+        self.discard_chunks(name, partition, outbox);
+    }
+
+    fn discard_chunks(&mut self, name: &str, partition: i32, outbox: &mut Outbox) {
+        for key in self.chunk_keys(name) {
+            outbox.push(Target::State(partition, Stage::Progress), Some(key.as_bytes()), None);
+        }
+        self.chunks = 0;
+    }
+
+    fn chunk_keys(&self, name: &str) -> impl Iterator<Item = String> {
         (0..self.chunks).map(move |index| format!("chunk/{}/{index}/{name}", self.slot))
     }
 }
@@ -82,55 +83,123 @@ pub(super) fn stream_key(name: &str) -> String {
     format!("{STREAM}{name}")
 }
 
-/// The latest offset and payload under each key, as compaction would leave them.
-#[derive(Default)]
-pub(super) struct Compacted(HashMap<String, (i64, Vec<u8>)>);
+/// The latest record under each key of a partition, as compaction would leave them.
+#[derive(Clone)]
+pub(super) struct Compacted {
+    pub(super) partition: i32,
+    /// Without them it only knows where they are.
+    keeps_snapshots: bool,
+    records: HashMap<String, Kept>,
+}
+
+#[derive(Clone)]
+struct Kept {
+    offset: i64,
+    payload: Vec<u8>,
+    coverage: Option<Vec<u8>>,
+}
 
 impl Compacted {
-    pub(super) fn add(&mut self, offset: i64, key: &str, payload: Option<&[u8]>) {
-        match payload {
-            Some(payload) => self.0.insert(key.to_owned(), (offset, payload.to_vec())),
-            None => self.0.remove(key),
-        };
+    pub(super) fn new(partition: i32) -> Self {
+        Self { partition, keeps_snapshots: true, records: HashMap::new() }
     }
 
-    /// With the name of the input topic that it counts in.
-    pub(super) fn progress(&self) -> Result<Option<(String, Progress)>, StateError> {
-        let Some((_, bytes)) = self.0.get(PROGRESS) else { return Ok(None) };
-        let record = envelope::open(bytes)?;
-        let next = record.get("next")?;
-        let replay_from = record.get_if("replay_from", |from| (0..=next).contains(from))?;
-        Ok(Some((record.get("topic")?, Progress { replay_from, next })))
+    pub(super) fn without_snapshots(partition: i32) -> Self {
+        Self { keeps_snapshots: false, ..Self::new(partition) }
+    }
+
+    pub(super) fn add(&mut self, record: &BorrowedMessage) {
+        let key = record.key_view::<str>().and_then(Result::ok).unwrap_or_default();
+        let mut headers = record.headers().into_iter().flat_map(readable_headers);
+        let coverage = headers.find(|it| it.key == coverage::HEADER).and_then(|it| it.value);
+        self.put(record.offset(), key, record.payload(), coverage);
+    }
+
+    fn put(&mut self, offset: i64, key: &str, payload: Option<&[u8]>, coverage: Option<&[u8]>) {
+        let Some(payload) = payload else { return drop(self.records.remove(key)) };
+        let is_small = key == progress::KEY || payload.starts_with(CHUNKS.as_bytes());
+        let payload = if self.keeps_snapshots || is_small { payload.to_vec() } else { Vec::new() };
+        let kept = Kept { offset, payload, coverage: coverage.map(<[u8]>::to_vec) };
+        self.records.insert(key.to_owned(), kept);
+    }
+
+    /// Refuses the progress through another input.
+    pub(super) fn progress(&self, topics: &Topics) -> Result<Option<Progress>, Failure> {
+        let opened = self.records.get(progress::KEY).map(|kept| Progress::open(&kept.payload));
+        match opened.transpose().map_err(|error| self.unusable(topics, progress::KEY, error))? {
+            Some(Progress { input, .. }) if input != topics.input() => {
+                Err(Failure::usage(format!(
+                    "the state topic `{}` belongs to the input `{}`, not `{}`: name that topic first, \
+                 or give another `group`",
+                    topics.state,
+                    Printable(&input),
+                    topics.input()
+                )))
+            }
+            progress => Ok(progress),
+        }
     }
 
     /// The most recently saved first.
     pub(super) fn streams(&self) -> Vec<CompactString> {
-        let mut streams: Vec<_> = (self.0.iter())
-            .filter_map(|(key, &(offset, _))| Some((-offset, key.strip_prefix(STREAM)?)))
+        let mut streams: Vec<_> = (self.records.iter())
+            .filter_map(|(key, kept)| Some((-kept.offset, key.strip_prefix(STREAM)?)))
             .collect();
         streams.sort_unstable();
         streams.into_iter().map(|(_, name)| name.into()).collect()
     }
 
-    pub(super) fn take(&mut self, name: &str) -> Result<(Place, Vec<u8>), StateError> {
-        let mut take =
-            |key: &str| self.0.remove(key).ok_or(StateError::Damaged("a part is missing"));
-        let (from, head) = take(&stream_key(name))?;
-        let Some(list) = head.strip_prefix(CHUNKS.as_bytes()) else {
-            return Ok((Place { from, ..Place::default() }, head));
-        };
-        let parse = || {
-            let (slot, chunks) = str::from_utf8(list).ok()?.split_once(' ')?;
-            Some(Place { from, slot: slot.parse().ok()?, chunks: chunks.parse().ok()? })
-        };
-        let mut place = parse().ok_or(StateError::Damaged("its list of chunks cannot be read"))?;
-        let mut bytes = Vec::new();
-        for key in place.chunk_keys(name) {
-            let (offset, chunk) = take(&key)?;
-            place.from = place.from.min(offset);
-            bytes.extend(chunk);
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.records.contains_key(&stream_key(name))
+    }
+
+    pub(super) fn place(&self, topics: &Topics, name: &str) -> Result<Place, Failure> {
+        self.locate(name).map_err(|error| self.unusable(topics, &stream_key(name), error))
+    }
+
+    pub(super) fn take(&mut self, topics: &Topics, name: &str) -> Result<(Place, Stored), Failure> {
+        let mut place = self.place(topics, name)?;
+        let opened = envelope::open_stream(&self.assemble(name, &place));
+        let (_, stored) =
+            opened.map_err(|error| self.unusable(topics, &stream_key(name), error))?;
+        // Version 1 has no header, and one input topic.
+        if let Some(last) = stored.position.filter(|_| place.coverage.is_empty()) {
+            let cursor = Cursor::new(topics.input(), 0, 0);
+            place.coverage.extend_to(&cursor, self.partition, last.saturating_add(1));
         }
-        Ok((place, bytes))
+        Ok((place, stored))
+    }
+
+    pub(super) fn unusable(&self, topics: &Topics, key: &str, cause: impl Display) -> Failure {
+        Failure::other(format!(
+            "cannot use the record `{}` in partition {} of `{}`: {cause}. It is left untouched; a \
+             tombstone under that key would discard it",
+            Printable(key),
+            self.partition,
+            topics.state
+        ))
+    }
+
+    fn locate(&self, name: &str) -> Result<Place, StateError> {
+        let get = |key: &str| self.records.get(key).ok_or(StateError::Damaged("a part is missing"));
+        let head = get(&stream_key(name))?;
+        let coverage = head.coverage.as_deref().map(Coverage::open).transpose()?;
+        let (slot, chunks) = match head.payload.strip_prefix(CHUNKS.as_bytes()) {
+            None => (0, 0),
+            Some(list) => (str::from_utf8(list).ok().and_then(|list| list.split_once(' ')))
+                .and_then(|(slot, chunks)| slot.parse().ok().zip(chunks.parse().ok()))
+                .ok_or(StateError::Damaged("its list of chunks cannot be read"))?,
+        };
+        let place = Place { from: 0, coverage: coverage.unwrap_or_default(), slot, chunks };
+        let earliest = |from: i64, key: String| get(&key).map(|chunk| from.min(chunk.offset));
+        let from = place.chunk_keys(name).try_fold(head.offset, earliest)?;
+        Ok(Place { from, ..place })
+    }
+
+    fn assemble(&mut self, name: &str, place: &Place) -> Vec<u8> {
+        let mut take = |key: String| self.records.remove(&key).map(|kept| kept.payload);
+        let head = take(stream_key(name)).filter(|_| place.chunks == 0);
+        head.unwrap_or_else(|| place.chunk_keys(name).filter_map(take).collect::<Vec<_>>().concat())
     }
 }
 
@@ -142,18 +211,18 @@ mod tests {
     #[test]
     fn a_write_cut_off_anywhere_leaves_the_old_snapshot_or_the_new() {
         let topics = DaemonSettings::default().topics();
-        let (mut place, mut log, mut old) = (Place::default(), Compacted::default(), Vec::new());
+        let (mut place, mut log, mut old) = (Place::default(), Compacted::new(0), Vec::new());
+        let read = |log: &Compacted| log.clone().assemble("a/b", &log.locate("a/b").unwrap());
         for (size, byte) in [100, 1000, 600, 2000, 100, 700].into_iter().zip(0..) {
             let (new, mut outbox) = (vec![byte; size], Outbox::new(0));
             place.replace("a/b", &new, 0, &mut outbox);
             let stages = [Stage::Content, Stage::Snapshots, Stage::Progress];
             for record in stages.into_iter().flat_map(|stage| outbox.records(stage, &topics)) {
-                log.add(0, str::from_utf8(record.key.unwrap()).unwrap(), record.payload);
-                let (_, found) = Compacted(log.0.clone()).take("a/b").unwrap();
-                assert!(found == old || found == new);
+                log.put(0, str::from_utf8(record.key.unwrap()).unwrap(), record.payload, None);
+                assert!(read(&log) == old || read(&log) == new);
             }
-            assert_eq!(Compacted(log.0.clone()).take("a/b").unwrap().1, new);
-            assert_eq!(log.0.len(), 1 + place.chunks as usize);
+            assert_eq!(read(&log), new);
+            assert_eq!(log.records.len(), 1 + place.chunks as usize);
             old = new;
         }
     }

@@ -3,13 +3,15 @@
 use std::time::Duration;
 
 use rdkafka::admin::{
-    AdminClient, AdminOptions, ConfigResource, NewTopic, ResourceSpecifier, TopicReplication,
+    AdminClient, AdminOptions, ConfigResource, NewPartitions, NewTopic, ResourceSpecifier,
+    TopicReplication,
 };
-use rdkafka::error::RDKafkaErrorCode;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use tokio::runtime::Handle;
 
 use super::clients::{Clients, REQUEST};
 use super::probe::Probe;
+use super::progress::Spread;
 use super::trouble::{Doing, Trouble};
 use crate::config::Topics;
 use crate::daemon::Failure;
@@ -19,6 +21,7 @@ const USUAL_LIMIT: usize = 1_000_000;
 /// A broker that does not tell its topics' settings is not waited for long.
 const DESCRIBE: Duration = Duration::from_secs(3);
 
+/// A topic's settings. The first is needed, and the others are left out if the broker refuses them.
 type Configs = &'static [(&'static str, &'static str)];
 /// A topic's name, and the partitions and settings that it is created with.
 type Owned<'a> = (&'a str, usize, Configs);
@@ -28,30 +31,52 @@ const STATE: Configs =
     &[("cleanup.policy", "compact"), ("segment.ms", "600000"), ("segment.bytes", "134217728")];
 const WEATHER: Configs = &[
     ("cleanup.policy", "compact,delete"),
-    ("segment.ms", "3600000"),
     ("retention.ms", "2592000000"),
+    ("segment.ms", "3600000"),
 ];
 
-/// What the brokers' topics allow.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct TopicLimits {
-    pub(super) input_partitions: usize,
-    /// The largest message that every topic takes.
-    pub(super) message_bytes: usize,
+/// The topics that are wanted beside the state topic.
+#[derive(Clone, Copy)]
+pub(super) struct Needs {
+    /// Predictions, events and dead letters.
+    pub(super) output: bool,
+    pub(super) weather: bool,
 }
 
-/// Fails until the input topic exists. Nothing can poll an admin client, so none is kept waiting.
-pub(super) fn prepare(
-    clients: &Clients,
-    probe: &Probe,
-    has_weather: bool,
-) -> Result<TopicLimits, Trouble> {
-    let input = &clients.topics.input;
-    let input_partitions = probe.partitions(input, REQUEST)?.ok_or_else(|| {
-        Trouble::Passing(format!("the input topic `{input}` does not exist; waiting for it"))
-    })?;
+/// What the brokers' topics are like.
+#[derive(Debug, Clone)]
+pub(super) struct Shape {
+    /// The partitions of each input topic.
+    pub(super) inputs: Vec<usize>,
+    pub(super) state_partitions: usize,
+    /// The largest message that every topic takes.
+    pub(super) message_bytes: usize,
+    /// The ways in which the state topic could lose models.
+    pub(super) warnings: Vec<String>,
+}
+
+impl Shape {
+    pub(super) fn spread(&self) -> Spread {
+        Spread(Some(self.inputs.iter().sum::<usize>() as u32))
+    }
+}
+
+/// Fails until the input topics exist. Nothing can poll an admin client, so none is kept waiting.
+pub(super) fn prepare(clients: &Clients, probe: &Probe, needs: Needs) -> Result<Shape, Trouble> {
+    let (names, inputs) = (&clients.topics.inputs, probe.counts(&clients.topics.inputs, REQUEST)?);
+    if let Some((name, _)) = names.iter().zip(&inputs).find(|(_, count)| **count == 0) {
+        let error = format!("the input topic `{name}` does not exist; waiting for it");
+        return Err(Trouble::Passing(error));
+    }
+    if let Some((name, count)) = names.iter().zip(&inputs).find(|(_, count)| **count > inputs[0]) {
+        return Err(Trouble::Fatal(Failure::usage(format!(
+            "the input topic `{name}` has {count} partitions, and `{}` only {}. The group shares \
+             out those of the first, so it must have the most",
+            names[0], inputs[0]
+        ))));
+    }
     let client = clients.create(&clients.config(&[]), clients.clone())?;
-    Admin { clients, probe, client }.prepare(input_partitions, has_weather)
+    Admin { clients, probe, client }.prepare(inputs, needs)
 }
 
 struct Admin<'a> {
@@ -61,88 +86,143 @@ struct Admin<'a> {
 }
 
 impl Admin<'_> {
-    fn prepare(&self, input_partitions: usize, has_weather: bool) -> Result<TopicLimits, Trouble> {
+    fn prepare(&self, inputs: Vec<usize>, needs: Needs) -> Result<Shape, Trouble> {
         let Topics { output, state, events, dead_letters, weather, .. } = &self.clients.topics;
-        let mut owned: Vec<Owned> = vec![
-            (state, input_partitions, STATE),
-            (output, input_partitions, &[]),
-            (events, 1, &[]),
-            (dead_letters, 1, &[]),
-        ];
-        owned.extend(has_weather.then_some((weather.as_str(), 1, WEATHER)));
-        self.create_missing(&owned)?;
-        check_state_partitions(self.clients, self.probe, input_partitions)?;
+        let outputs: [Owned; 3] =
+            [(output, inputs[0], &[]), (events, 1, &[]), (dead_letters, 1, &[])];
+        let mut owned: Vec<Owned> = vec![(state, inputs[0], STATE)];
+        owned.extend(outputs.into_iter().filter(|_| needs.output));
+        owned.extend(needs.weather.then_some((weather.as_str(), 1, WEATHER)));
+        for &topic @ (name, ..) in &owned {
+            if self.probe.partitions(name, REQUEST)?.is_none() {
+                self.create(topic)?;
+            }
+        }
+        let state_partitions = self.grow_state(inputs[0])?;
 
         let described = self.describe(owned.iter().map(|&(topic, ..)| topic));
-        let mut limit = USUAL_LIMIT;
-        for (&(topic, ..), resource) in owned.iter().zip(&described) {
-            let setting = |name| resource.as_ref()?.get(name)?.value.as_deref();
-            let bytes = setting("max.message.bytes").and_then(|bytes| bytes.parse().ok());
-            limit = limit.min(bytes.unwrap_or(limit));
-            if topic == state && setting("cleanup.policy") == Some("delete") {
-                return Err(Trouble::Fatal(Failure::usage(format!(
-                    "the state topic `{state}` would delete models as they age: set its \
-                     cleanup.policy to compact"
-                ))));
-            }
-        }
+        let warnings = self.check_state(described.first().and_then(Option::as_ref))?;
+        let limits = described.iter().map(|it| setting(it.as_ref(), "max.message.bytes"));
+        let limit = limits.filter_map(|bytes| bytes?.parse().ok()).fold(USUAL_LIMIT, usize::min);
         let chosen = self.clients.property("message.max.bytes").and_then(|it| it.parse().ok());
-        Ok(TopicLimits { input_partitions, message_bytes: chosen.unwrap_or(limit) })
+        Ok(Shape { inputs, state_partitions, message_bytes: chosen.unwrap_or(limit), warnings })
     }
 
-    fn create_missing(&self, owned: &[Owned]) -> Result<(), Trouble> {
+    fn create(&self, (topic, partitions, configs): Owned) -> Result<(), Trouble> {
         let copies = self.clients.settings.kafka.replication_factor.map_or(-1, i32::from);
-        let mut missing = Vec::new();
-        for &(topic, partitions, configs) in owned {
-            if self.probe.partitions(topic, REQUEST)?.is_none() {
-                let new = NewTopic::new(topic, partitions as i32, TopicReplication::Fixed(copies));
-                missing.push(configs.iter().fold(new, |new, (name, value)| new.set(name, value)));
+        let new = NewTopic::new(topic, partitions as i32, TopicReplication::Fixed(copies));
+        let new = configs.iter().fold(new, |new, (name, value)| new.set(name, value));
+        let task = format!("create the topic `{topic}`");
+        let results =
+            Handle::current().block_on(self.client.create_topics([&new], &options(REQUEST)));
+        match (results.as_deref(), configs) {
+            (Ok([Ok(_)]), _) => tracing::info!("created the topic `{topic}`"),
+            (Ok([Err((_, Code::TopicAlreadyExists))] | [] | [_, _, ..]), _) => {}
+            (Ok([Err((_, Code::PolicyViolation | Code::InvalidConfig))]), [_, .., (last, _)]) => {
+                tracing::warn!("the broker refuses the topic `{topic}`; trying without {last}");
+                return self.create((topic, partitions, &configs[..configs.len() - 1]));
             }
-        }
-        if missing.is_empty() {
-            return Ok(());
-        }
-        let task = |topic: &str| format!("create the topic `{topic}`");
-        let options = AdminOptions::new().request_timeout(Some(REQUEST));
-        match Handle::current().block_on(self.client.create_topics(&missing, &options)) {
-            Ok(results) => results.into_iter().try_for_each(|result| match result {
-                Ok(topic) => {
-                    tracing::info!("created the topic `{topic}`");
-                    Ok(())
-                }
-                Err((_, RDKafkaErrorCode::TopicAlreadyExists)) => Ok(()),
-                Err((topic, code)) => Err(Trouble::of_code(task(&topic), code)),
-            }),
+            (Ok([Err((_, code))]), _) => return Err(Trouble::of_code(task, *code)),
             // Some brokers make a topic only when a producer asks about it.
-            Err(error) => missing.iter().try_for_each(|NewTopic { name, .. }| {
-                self.client.inner().fetch_metadata(Some(name), REQUEST).doing(task(name))?;
-                let made = self.probe.partitions(name, REQUEST)?;
-                made.map(drop).ok_or_else(|| Trouble::new(task(name), &error))
-            }),
+            (Err(error), _) if self.has_no_admin(error) => {
+                self.client.inner().fetch_metadata(Some(topic), REQUEST).doing(&task)?;
+                self.probe.partitions(topic, REQUEST)?.ok_or_else(|| Trouble::new(task, error))?;
+            }
+            (Err(error), _) => return Err(Trouble::new(task, error)),
         }
+        Ok(())
+    }
+
+    /// Gives the state topic a partition for each of the input's, and says how many it has.
+    fn grow_state(&self, needed: usize) -> Result<usize, Trouble> {
+        let (input, state) = (self.clients.topics.input(), &self.clients.topics.state);
+        let count = (self.probe.partitions(state, REQUEST)?).ok_or_else(|| {
+            Trouble::Passing(format!("the state topic `{state}` is not there yet"))
+        })?;
+        if count >= needed {
+            return Ok(count);
+        }
+        let (new, options) = (NewPartitions::new(state, needed), options(REQUEST));
+        let results = Handle::current().block_on(self.client.create_partitions([&new], &options));
+        let task = format!("add partitions to the topic `{state}`");
+        let refusal = |remedy| {
+            Trouble::Fatal(Failure::usage(format!(
+                "the state topic `{state}` has {count} partitions, and needs one for each of the \
+                 {needed} of `{input}`: add partitions to it{remedy}"
+            )))
+        };
+        match results.as_deref() {
+            Ok([Ok(_)]) => tracing::info!(partitions = needed, "added partitions to `{state}`"),
+            // Another instance has been first.
+            Ok([Err((_, Code::InvalidPartitions))] | [] | [_, _, ..]) => {}
+            Ok([Err((_, Code::TopicAuthorizationFailed))]) => {
+                return Err(refusal(", or grant driftcast Alter on it"));
+            }
+            Ok([Err((_, Code::PolicyViolation))]) => return Err(refusal("")),
+            Ok([Err((_, code))]) => return Err(Trouble::of_code(task, *code)),
+            Err(error) if self.has_no_admin(error) => return Err(refusal("")),
+            Err(error) => return Err(Trouble::new(task, error)),
+        }
+        Ok(needed)
+    }
+
+    /// Refuses a state topic that will lose models, and gives the ways in which it may.
+    fn check_state(&self, settings: Option<&ConfigResource>) -> Result<Vec<String>, Trouble> {
+        let (state, get) = (&self.clients.topics.state, |name| setting(settings, name));
+        let Some(policy) = get("cleanup.policy") else {
+            return Ok(vec![format!(
+                "cannot tell whether the state topic `{state}` is compacted, which takes the right \
+                 DescribeConfigs. See that its cleanup.policy is compact alone"
+            )]);
+        };
+        let keeps_all = ["retention.ms", "retention.bytes"].map(get) == [Some("-1"); 2];
+        if !policy.contains("compact") || policy.contains("delete") && !keeps_all {
+            return Err(Trouble::Fatal(Failure::usage(format!(
+                "the state topic `{state}` would delete models as they age: set its \
+                 cleanup.policy to compact, not {policy}"
+            ))));
+        }
+        let (copies, brokers) = self.probe.copies(state)?;
+        let in_sync: Option<usize> = get("min.insync.replicas").and_then(|it| it.parse().ok());
+        let risks = [
+            (
+                copies < brokers.min(3),
+                format!("a replication factor of {copies}, on {brokers} brokers"),
+            ),
+            (copies > 2 && in_sync == Some(1), "min.insync.replicas=1".to_owned()),
+            (get("unclean.leader.election.enable") == Some("true"), "unclean elections".to_owned()),
+        ];
+        let mut warnings: Vec<_> = (risks.into_iter().filter(|(holds, _)| *holds))
+            .map(|(_, risk)| {
+                format!("the state topic `{state}` has {risk}, so losing brokers can lose models")
+            })
+            .collect();
+        warnings.extend(in_sync.filter(|&needed| needed > copies).map(|needed| {
+            format!("the state topic `{state}` has min.insync.replicas={needed}, but a replication factor of {copies}")
+        }));
+        Ok(warnings)
+    }
+
+    /// Whether a request failed because the broker takes none of its kind. One that merely has no
+    /// controller for the moment still tells a topic's settings.
+    fn has_no_admin(&self, error: &KafkaError) -> bool {
+        matches!(error, KafkaError::AdminOp(Code::UnsupportedFeature))
+            || self.describe([self.clients.topics.input()].into_iter()).is_empty()
     }
 
     /// The settings of each topic, as far as the broker tells them.
     fn describe<'t>(&self, topics: impl Iterator<Item = &'t str>) -> Vec<Option<ConfigResource>> {
         let topics: Vec<_> = topics.map(ResourceSpecifier::Topic).collect();
-        let options = AdminOptions::new().request_timeout(Some(DESCRIBE));
-        let described = Handle::current().block_on(self.client.describe_configs(&topics, &options));
-        described.unwrap_or_default().into_iter().map(Result::ok).collect()
+        let described = self.client.describe_configs(&topics, &options(DESCRIBE));
+        let described = Handle::current().block_on(described).unwrap_or_default();
+        described.into_iter().map(Result::ok).collect()
     }
 }
 
-pub(super) fn check_state_partitions(
-    clients: &Clients,
-    probe: &Probe,
-    needed: usize,
-) -> Result<(), Trouble> {
-    let Topics { input, state, .. } = &clients.topics;
-    match probe.partitions(state, REQUEST)? {
-        None => Err(Trouble::Passing(format!("the state topic `{state}` is not there yet"))),
-        Some(count) if count < needed => Err(Trouble::Fatal(Failure::usage(format!(
-            "the state topic `{state}` has {count} partitions, and needs one for each of the \
-             {needed} of `{input}`: add partitions to it"
-        )))),
-        Some(_) => Ok(()),
-    }
+fn options(timeout: Duration) -> AdminOptions {
+    AdminOptions::new().request_timeout(Some(timeout))
+}
+
+fn setting<'a>(settings: Option<&'a ConfigResource>, name: &str) -> Option<&'a str> {
+    settings?.get(name)?.value.as_deref()
 }

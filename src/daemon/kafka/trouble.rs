@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 
@@ -26,7 +26,8 @@ impl Trouble {
             (_, Some(code)) => code.to_string(),
             (_, None) => error.to_string(),
         };
-        match error.rdkafka_error_code().and_then(remedy) {
+        let task = task.to_string();
+        match error.rdkafka_error_code().and_then(|code| remedy(code, &task)) {
             Some(remedy) => Failure::other(format!("cannot {task}: {cause}. {remedy}")).into(),
             None => Self::Passing(format!("cannot {task}: {cause}")),
         }
@@ -51,9 +52,22 @@ impl From<Failure> for Trouble {
     }
 }
 
-fn remedy(code: Code) -> Option<&'static str> {
+impl From<Trouble> for Failure {
+    fn from(trouble: Trouble) -> Self {
+        match trouble {
+            Trouble::Passing(error) => Self::other(error),
+            Trouble::Fatal(failure) => failure,
+        }
+    }
+}
+
+fn remedy(code: Code, task: &str) -> Option<&'static str> {
     Some(match code {
-        Code::TopicAuthorizationFailed => "Grant driftcast that right, and Describe, on the topic",
+        Code::TopicAuthorizationFailed => match task.split(' ').next() {
+            Some("create") => "Grant driftcast Create on the topic, or create it yourself",
+            Some("write") => "Grant driftcast Write on the topic",
+            _ => "Grant driftcast Read on the topic",
+        },
         Code::GroupAuthorizationFailed => "Grant driftcast Read on the group",
         Code::TransactionalIdAuthorizationFailed => {
             "Grant driftcast Write on the transactional ids that begin with the group's name"
@@ -85,16 +99,20 @@ impl<T> Doing<T> for KafkaResult<T> {
     }
 }
 
-/// Tries until it works or is hopeless, and reports each new obstacle.
+/// Tries until it works, is hopeless or has outlasted any patience, and reports each new obstacle.
 pub(super) fn retry<T>(
     monitor: &Monitor,
+    patience: Option<Duration>,
     mut attempt: impl FnMut() -> Result<T, Trouble>,
 ) -> Result<T, Failure> {
-    let mut reported = String::new();
+    let (began, mut reported) = (Instant::now(), String::new());
     loop {
         match attempt() {
             Ok(result) => return Ok(result),
             Err(Trouble::Fatal(failure)) => return Err(failure),
+            Err(trouble) if patience.is_some_and(|it| began.elapsed() > it) => {
+                return Err(trouble.into());
+            }
             Err(Trouble::Passing(error)) if error == reported => {}
             Err(Trouble::Passing(error)) => {
                 monitor.report(Signal::BrokerError { error: &error });

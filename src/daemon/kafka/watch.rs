@@ -25,10 +25,14 @@ pub(super) struct Status {
     /// Until then it waits for its brokers and topics, and has nothing to finish.
     pub(super) has_joined: bool,
     pub(super) committing_since: Option<Instant>,
-    /// For each of its partitions, the first offset not yet answered.
-    pub(super) positions: Vec<(i32, i64)>,
+    /// For each of its partitions, by the index of the topic, the first offset not yet answered.
+    pub(super) positions: Vec<((usize, i32), i64)>,
+    /// Those of each input topic, if they have been counted since the session last looked.
+    pub(super) input_partitions: Option<Vec<usize>>,
     is_unreachable: bool,
 }
+
+type Positions = BTreeMap<(usize, i32), i64>;
 
 #[derive(Clone)]
 pub(super) struct Watch {
@@ -72,24 +76,33 @@ impl Watch {
     }
 
     /// Takes and gives the positions whose lag is on show, and notes whether the brokers answer.
-    fn update_lags(&self, shown: &BTreeMap<i32, i64>) -> BTreeMap<i32, i64> {
-        let topic = &self.clients.topics.input;
-        let report = |partition, lag| {
-            self.clients.monitor.report(Signal::ConsumerLag { topic, partition, lag })
+    fn update_lags(&self, shown: &Positions) -> Positions {
+        let inputs = &self.clients.topics.inputs;
+        let report = |(topic, partition): (usize, i32), lag| {
+            self.clients.monitor.report(Signal::ConsumerLag {
+                topic: &inputs[topic],
+                partition,
+                lag,
+            })
         };
-        let positions: BTreeMap<_, _> = lock(&self.status).positions.iter().copied().collect();
-        let gone = shown.keys().filter(|partition| !positions.contains_key(partition));
-        gone.for_each(|&partition| report(partition, None));
-        let ends = if positions.is_empty() {
-            self.probe.partitions(topic, SLOW).ok().map(|_| Vec::new())
-        } else {
-            self.probe.ends(topic, positions.keys().copied(), SLOW).ok()
-        };
-        lock(&self.status).is_unreachable = ends.is_none();
-        for (partition, end) in ends.into_iter().flatten() {
-            report(partition, positions.get(&partition).map(|next| (end - next).max(0) as u64));
+        let positions: Positions = lock(&self.status).positions.iter().copied().collect();
+        shown.keys().filter(|key| !positions.contains_key(key)).for_each(|&key| report(key, None));
+        let counts = self.probe.counts(inputs, SLOW).ok();
+        let mut is_reachable = counts.is_some();
+        for (index, topic) in inputs.iter().enumerate() {
+            let own = || positions.keys().filter(|key| key.0 == index).map(|key| key.1);
+            if is_reachable && own().next().is_some() {
+                let ends = self.probe.ends(topic, own(), SLOW);
+                is_reachable = ends.is_ok();
+                for (partition, end) in ends.into_iter().flatten() {
+                    let next = positions.get(&(index, partition));
+                    report((index, partition), next.map(|next| (end - next).max(0) as u64));
+                }
+            }
         }
         self.probe.drain_logs();
+        let mut status = lock(&self.status);
+        (status.is_unreachable, status.input_partitions) = (!is_reachable, counts);
         positions
     }
 }

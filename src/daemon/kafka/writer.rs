@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
 use std::sync::{LazyLock, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -17,7 +18,7 @@ use rdkafka::{ClientContext, Message, TopicPartitionList};
 use super::clients::{Clients, drain_logs, lock};
 use super::group::Group;
 use super::outbox::{Outbox, Stage};
-use super::topics::TopicLimits;
+use super::topics::Shape;
 use super::trouble::{Doing, Trouble};
 use crate::config::Delivery;
 use crate::daemon::Failure;
@@ -27,8 +28,16 @@ const TIMEOUT_MILLIS: u64 = 30_000;
 static RANDOM_ID: LazyLock<String> =
     LazyLock::new(|| format!("{:016x}", RandomState::new().hash_one(std::process::id())));
 
-/// For each partition of the state topic, the first offset that a commit wrote.
-pub(super) type Written = HashMap<i32, i64>;
+/// For each partition of the state topic, the offsets that a commit took, its marker included.
+pub(super) type Written = HashMap<i32, Range<i64>>;
+
+/// What entitles a member of the group to commit.
+pub(super) struct Claim<'a> {
+    pub(super) group: &'a Group,
+    pub(super) offsets: TopicPartitionList,
+    /// Where each of its partitions of the state topic ended when it last read or wrote there.
+    pub(super) state_ends: HashMap<i32, i64>,
+}
 
 pub(super) struct Writer {
     producer: BaseProducer<Receipts>,
@@ -45,22 +54,22 @@ struct Receipts {
 }
 
 impl Writer {
-    pub(super) fn connect(clients: &Clients, limits: TopicLimits) -> Result<Self, Trouble> {
+    pub(super) fn connect(clients: &Clients, shape: &Shape) -> Result<Self, Trouble> {
         let task = "start transactions (a broker without them needs `--delivery at-least-once`)";
-        Self::open(clients, limits, task)
+        Self::open(clients, shape, task)
     }
 
     /// The broker is known to have transactions by now, so an error does not suggest doing without.
-    pub(super) fn reconnect(clients: &Clients, limits: TopicLimits) -> Result<Self, Trouble> {
-        Self::open(clients, limits, "resume transactions")
+    pub(super) fn reconnect(clients: &Clients, shape: &Shape) -> Result<Self, Trouble> {
+        Self::open(clients, shape, "resume transactions")
     }
 
-    fn open(clients: &Clients, limits: TopicLimits, task: &str) -> Result<Self, Trouble> {
+    fn open(clients: &Clients, shape: &Shape, task: &str) -> Result<Self, Trouble> {
         let settings = &clients.settings;
         let is_transactional = settings.kafka.delivery == Delivery::ExactlyOnce;
         let chosen = clients.property("transaction.timeout.ms").and_then(|it| it.parse().ok());
         let timeout = Duration::from_millis(chosen.unwrap_or(TIMEOUT_MILLIS));
-        let (millis, bytes) = (timeout.as_millis().to_string(), limits.message_bytes.to_string());
+        let (millis, bytes) = (timeout.as_millis().to_string(), shape.message_bytes.to_string());
         let mut defaults = vec![
             ("partitioner", "murmur2_random"),
             ("linger.ms", "1"),
@@ -73,6 +82,8 @@ impl Writer {
             defaults.push(("max.in.flight.requests.per.connection", "1"));
         }
         let mut config = clients.config(&defaults);
+        // The broker would replace a state topic that was deleted with one that is not compacted.
+        config.set("allow.auto.create.topics", "false");
         if is_transactional {
             let instance = settings.instance_id.as_ref().unwrap_or(&RANDOM_ID);
             config.set("transactional.id", format!("{}-{instance}", settings.group));
@@ -90,11 +101,10 @@ impl Writer {
     pub(super) fn commit(
         &self,
         outbox: &Outbox,
-        offsets: &TopicPartitionList,
-        group: &Group,
+        claim: Option<&Claim>,
     ) -> Result<Written, Trouble> {
         let began = Instant::now();
-        self.write(outbox, offsets, group).map_err(|trouble| {
+        self.write(outbox, claim).map_err(|trouble| {
             // The broker also fences a transaction that has run out of time.
             if self.is_fenced() && began.elapsed() < self.timeout {
                 Failure::other("fenced: another instance has taken this `instance_id`").into()
@@ -110,17 +120,12 @@ impl Writer {
         drain_logs(|wait| self.producer.poll(wait));
     }
 
-    fn write(
-        &self,
-        outbox: &Outbox,
-        offsets: &TopicPartitionList,
-        group: &Group,
-    ) -> Result<(), Trouble> {
+    fn write(&self, outbox: &Outbox, claim: Option<&Claim>) -> Result<(), Trouble> {
         let Self { producer, clients, timeout, .. } = self;
         if self.is_transactional {
             producer.begin_transaction().doing("begin a transaction")?;
-        } else {
-            group.credentials()?;
+        } else if let Some(claim) = claim {
+            claim.group.credentials()?;
         }
         for stage in [Stage::Content, Stage::Snapshots, Stage::Progress] {
             outbox.records(stage, &clients.topics).try_for_each(|record| self.send(record))?;
@@ -129,15 +134,31 @@ impl Writer {
             }
         }
         if !self.is_transactional {
-            group.show(offsets);
+            claim.inspect(|claim| claim.group.show(&claim.offsets));
             return Ok(());
         }
         // The offsets go last. If the group accepts them, the records are already where a later
         // owner of these partitions will see them, and wait for their outcome.
         self.flush()?;
-        (producer.send_offsets_to_transaction(offsets, &group.credentials()?, *timeout))
-            .doing("add the offsets to a transaction")?;
+        if let Some(Claim { group, offsets, state_ends }) = claim {
+            self.check_alone(state_ends)?;
+            (producer.send_offsets_to_transaction(offsets, &group.credentials()?, *timeout))
+                .doing("add the offsets to a transaction")?;
+        }
         producer.commit_transaction(*timeout).doing("commit a transaction")
+    }
+
+    /// The group's word is not enough: it may drop a member and take it back without telling it,
+    /// and another may have moved its streams on meanwhile. That leaves a gap before the records
+    /// just written, of a record and a marker at least. Some brokers leave a gap of one themselves.
+    fn check_alone(&self, state_ends: &HashMap<i32, i64>) -> Result<(), Trouble> {
+        for (number, offsets) in lock(&self.producer.context().written).iter() {
+            if state_ends.get(number).is_some_and(|end| offsets.start - end >= 2) {
+                let error = format!("another has written to partition {number} of the state topic");
+                return Err(Trouble::Passing(error));
+            }
+        }
+        Ok(())
     }
 
     fn send(&self, mut record: BaseRecord<[u8], [u8]>) -> Result<(), Trouble> {
@@ -191,8 +212,9 @@ impl ProducerContext for Receipts {
 
     fn delivery(&self, result: &DeliveryResult, (): ()) {
         match result {
-            Ok(record) if record.topic() == self.clients.topics.state => {
-                lock(&self.written).entry(record.partition()).or_insert(record.offset());
+            Ok(record) if record.topic() == self.clients.topics.state && record.offset() >= 0 => {
+                let (mut written, offset) = (lock(&self.written), record.offset());
+                written.entry(record.partition()).or_insert(offset..offset).end = offset + 2;
             }
             Ok(_) => {}
             // One failure purges the other records, whose reports may come first.
@@ -210,6 +232,12 @@ impl ProducerContext for Receipts {
 impl ClientContext for Receipts {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         self.clients.log(level, facility, message);
+        // A transaction that is refused a topic purges every record alike, and only this says which.
+        let is_refusal = facility == "ADDPARTS" && message.contains("Topic authorization failed");
+        if let Some(topic) = message.split('"').nth(1).filter(|_| is_refusal) {
+            let error = KafkaError::Global(Code::TopicAuthorizationFailed);
+            *lock(&self.failure) = Some(cannot_write(topic, &error));
+        }
     }
 
     fn error(&self, error: KafkaError, reason: &str) {

@@ -83,6 +83,34 @@ fn poison_goes_to_the_dead_letters_and_blocks_nothing() {
 }
 
 #[test]
+fn connect_and_debezium_need_no_settings() {
+    let cluster = Cluster::new(1);
+    let input = readings(&["north/7"], 0..20);
+    let schema = r#"{"type":"struct","fields":[{"field":"after","type":"struct","fields":[
+        {"field":"time","type":"int64","name":"io.debezium.time.MicroTimestamp"}]}]}"#;
+    for (index, reading) in json_lines(&input).iter().enumerate() {
+        let time: jiff::Timestamp = reading["time"].as_str().unwrap().parse().unwrap();
+        let row = format!(r#"{{"time":{},"value":{}}}"#, time.as_microsecond(), reading["value"]);
+        let change = format!(r#"{{"before":null,"after":{row},"op":"c"}}"#);
+        let (key, payload) = match index % 3 {
+            0 => (r#""north/7""#, row.clone()),
+            1 => (r#"{"site":"north","meter":7}"#, change),
+            _ => (
+                r#"{"schema":{"type":"string"},"payload":"north/7"}"#,
+                format!(r#"{{"schema":{schema},"payload":{change}}}"#),
+            ),
+        };
+        let deletion = format!(r#"{{"before":{row},"after":null,"op":"d"}}"#);
+        [deletion, payload].iter().for_each(|it| cluster.put(INPUT, 0, key, it.as_bytes()));
+    }
+    cluster.flush();
+    let daemon = cluster.daemon().args(LIGHT).spawn();
+    assert_exactly_once(&cluster.predictions_through(&["north/7"], 19), LIGHT, &input);
+    await_metric(&daemon, "driftcast_kafka_deletions_total", 20.0);
+    assert!(cluster.records(DEAD_LETTERS).is_empty());
+}
+
+#[test]
 fn a_prediction_too_large_to_send_blocks_nothing() {
     let cluster = Cluster::new(1);
     cluster.send(&readings(&["a"], 0..12));

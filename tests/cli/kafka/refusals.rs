@@ -77,6 +77,8 @@ fn properties_are_checked_and_secrets_reach_no_log() {
     for mechanism in ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] {
         check(&[&login[..], &[&format!("-Xsasl.mechanism={mechanism}")]].concat()).ok();
     }
+    // librdkafka leaves this out without a word if it finds no curl when it is built.
+    check(&["-Xsasl.oauthbearer.method=oidc"]).ok();
     for codec in ["gzip", "snappy", "lz4", "zstd"] {
         check(&[&format!("-Xcompression.type={codec}")]).ok();
     }
@@ -86,6 +88,25 @@ fn properties_are_checked_and_secrets_reach_no_log() {
     let daemon = cluster.daemon().args(&login).args(&flags).arg("--log-level=debug").spawn();
     daemon.wait_for_log("SASL Handshake not supported");
     assert!(!daemon.stop(Signal::TERM).ok().stderr.contains("hunter2"));
+}
+
+#[test]
+fn the_registry_and_the_topics_are_checked_and_the_login_is_hidden() {
+    let check =
+        |flags: &[&str]| driftcast(&["check-config", "--brokers=127.0.0.1:1"]).args(flags).run();
+    for (flag, expected) in [
+        ("--output-format=avro", "needs `kafka.schema_registry`"),
+        ("--schema-registry=registry:8081", "not one address"),
+        ("--schema-registry=https://ops:hunter2@registry", "schema_registry_login"),
+        ("--input-topic=load,load", "is also the input_topic"),
+        ("--input-topic=load,", "not 1 to 249"),
+    ] {
+        let error = check(&[flag]).refused();
+        assert!(error.contains(expected) && !error.contains("hunter2"), "{error}");
+    }
+    let login = "--set=kafka.schema_registry_login=ops:hunter2";
+    let shown = check(&[login, "--input-topic=load", "--input-topic=sky"]).ok().stdout;
+    assert!(shown.contains(r#""load,sky""#) && !shown.contains("hunter2"), "{shown}");
 }
 
 #[test]

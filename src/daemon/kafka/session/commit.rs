@@ -2,35 +2,48 @@
 
 use std::time::{Duration, Instant};
 
-use rdkafka::Offset;
+use compact_str::CompactString;
+use rdkafka::TopicPartitionList;
 
 use super::Session;
+use crate::daemon::duration;
 use crate::daemon::engine::{Save, Swept};
-use crate::daemon::kafka::clients::lock;
-use crate::daemon::kafka::probe::offsets;
-use crate::daemon::kafka::state::Progress;
+use crate::daemon::kafka::clients::{REQUEST, lock};
 use crate::daemon::kafka::trouble::Trouble;
+use crate::daemon::kafka::writer::{Claim, Written};
 use crate::daemon::store::envelope;
 use crate::monitor::Signal;
 
 /// How long one commit spends on taking snapshots, which also bounds its size.
 const SWEEP_BUDGET: Duration = Duration::from_millis(10);
-/// What is still unsaved after this long is left for the next owner to replay.
-const MAX_HAND_OVER: Duration = Duration::from_secs(15);
+/// What is still unsaved after this long is left for a replay.
+const MAX_SAVING: Duration = Duration::from_secs(15);
+/// So many points at which a replay can begin are kept for a checkpoint interval.
+const MARKS: u32 = 256;
 
 impl Session {
     pub(super) fn commit_due(&mut self) -> Result<(), Trouble> {
-        let swept = self.engine.sweep(Save::Due, SWEEP_BUDGET);
-        self.commit(swept)
+        let mut arrived = Vec::new();
+        for (&number, partition) in &mut self.partitions {
+            partition.arrived.retain(|name, _| {
+                let stored = self.engine.save(number as usize, name);
+                stored.map(|stored| arrived.push((number as usize, name.clone(), stored))).is_some()
+            });
+        }
+        let mut swept = self.engine.sweep(Save::Due, SWEEP_BUDGET);
+        swept.snapshots.append(&mut arrived);
+        self.commit(swept)?;
+        self.drop_departed();
+        Ok(())
     }
 
-    /// Commits all that has been read, and saves the streams of partitions that are leaving.
-    pub(super) fn hand_over(&mut self, leaving: &[i32]) -> Result<(), Trouble> {
+    /// Commits all that has been read, and saves the streams of some partitions.
+    pub(super) fn save(&mut self, numbers: &[i32]) -> Result<(), Trouble> {
         let began = Instant::now();
         self.commit_due()?;
-        let loaded = leaving.iter().filter(|number| self.partitions.contains_key(number));
+        let loaded = numbers.iter().filter(|number| self.partitions.contains_key(number));
         let shards: Vec<usize> = loaded.map(|&number| number as usize).collect();
-        while began.elapsed() < MAX_HAND_OVER {
+        while began.elapsed() < MAX_SAVING {
             let swept = self.engine.sweep_shards(shards.iter().copied(), Save::All, SWEEP_BUDGET);
             if swept.snapshots.is_empty() {
                 break;
@@ -46,37 +59,36 @@ impl Session {
             self.partitions.entry(shard as i32).and_modify(|it| it.has_evicted = true);
         }
         let (mut saved, mut bytes) = (Vec::new(), 0);
-        for (shard, name, stored) in snapshots {
+        for (shard, name, mut stored) in snapshots {
             let Some(partition) = self.partitions.get_mut(&(shard as i32)) else { continue };
+            // The coverage has the offsets.
+            stored.position = None;
             let sealed = envelope::seal_stream(&name, &stored);
-            let place = partition.places.entry(name.clone()).or_default();
-            place.replace(&name, &sealed, shard as i32, &mut self.outbox);
+            partition.place_for(&name).replace(&name, &sealed, shard as i32, &mut self.outbox);
             bytes += sealed.len() as u64;
             saved.push((shard as i32, name));
         }
-        self.note_progress(|number| saved.iter().any(|(at, _)| *at == number));
+        let has_read = self.note_progress(&saved);
         // The next message after a pause is answered at once.
         if self.outbox.is_empty() {
             return Ok(());
         }
 
-        // Those that have not moved go too: the broker checks membership only when there are some.
-        let next = self.partitions.iter().map(|(&at, it)| (at, Offset::Offset(it.progress.next)));
-        let offsets = offsets(&self.clients.topics.input, next);
-        let writer = self.writer.take().ok_or(Trouble::Passing("there is no producer".into()))?;
         lock(&self.status).committing_since = Some(began);
-        let written = writer.commit(&self.outbox, &offsets, &self.group);
+        let written = self.write(has_read);
         lock(&self.status).committing_since = None;
         let written = written?;
-        self.writer = Some(writer);
         self.outbox.clear();
         self.events.flush()?;
         self.committed_at = Instant::now();
 
+        for (number, offsets) in &written {
+            self.partitions.entry(*number).and_modify(|it| it.state_end = offsets.end);
+        }
         for (number, name) in &saved {
             let place = self.partitions.get_mut(number).and_then(|it| it.places.get_mut(name));
-            if let (Some(place), Some(&from)) = (place, written.get(number)) {
-                place.from = from;
+            if let (Some(place), Some(offsets)) = (place, written.get(number)) {
+                place.from = offsets.start;
             }
         }
         let (monitor, took) = (&self.clients.monitor, began.elapsed());
@@ -90,16 +102,49 @@ impl Session {
         Ok(())
     }
 
-    /// Should the commit fail, the partitions are forgotten, and with them what is noted here.
-    fn note_progress(&mut self, has_snapshots: impl Fn(i32) -> bool) {
-        for (&number, partition) in &mut self.partitions {
-            let next = partition.next();
-            if next > partition.progress.next || has_snapshots(number) {
-                let unsaved = self.engine.first_unsaved(number as usize);
-                let replay_from = unsaved.map_or(partition.read, |it| it.min(partition.read));
-                partition.progress = Progress { replay_from, next };
-                partition.progress.write(&self.clients.topics.input, number, &mut self.outbox);
+    /// A writer that has failed is not put back.
+    fn write(&mut self, has_read: bool) -> Result<Written, Trouble> {
+        let writer = self.writer.take().ok_or(Trouble::Passing("there is no producer".into()))?;
+        let inputs = &self.clients.topics.inputs;
+        let mut counts = self.shape.inputs.clone();
+        // Snapshots alone may be the last of a topic that is gone, whose offsets would be refused.
+        if self.relies_on_shape || !has_read {
+            counts = self.probe.counts(inputs, REQUEST)?;
+        }
+        if std::mem::take(&mut self.relies_on_shape) && self.is_reshaped(&counts) {
+            return Err(Trouble::Passing("streams may have changed partitions".into()));
+        }
+
+        // Those that have not moved go too: the broker checks membership only when there are some.
+        let mut offsets = TopicPartitionList::new();
+        for (&number, partition) in &self.partitions {
+            for source in partition.sources.iter().filter(|it| (number as usize) < counts[it.topic])
+            {
+                let next = rdkafka::Offset::Offset(source.cursor.next);
+                // Only a negative offset is refused.
+                let _ = offsets.add_partition_offset(&inputs[source.topic], number, next);
             }
         }
+        let state_ends = self.partitions.iter().map(|(&at, it)| (at, it.state_end)).collect();
+        let claim = Claim { group: &self.group, offsets, state_ends };
+        let written = writer.commit(&self.outbox, Some(&claim))?;
+        self.writer = Some(writer);
+        Ok(written)
+    }
+
+    /// Says whether any input has been read. Should the commit fail, the partitions are forgotten,
+    /// and with them what is noted here.
+    fn note_progress(&mut self, saved: &[(i32, CompactString)]) -> bool {
+        let spacing = duration(self.clients.settings.checkpoint_interval()) / MARKS;
+        let mut has_any_read = false;
+        for (&number, partition) in &mut self.partitions {
+            let has_read = partition.sources.iter().any(|source| source.read > source.cursor.next);
+            if has_read || partition.is_changed || saved.iter().any(|(at, _)| *at == number) {
+                let first_unsaved = self.engine.first_unsaved(number as usize);
+                partition.advance(first_unsaved, spacing).write(number, &mut self.outbox);
+            }
+            has_any_read |= has_read;
+        }
+        has_any_read
     }
 }

@@ -4,112 +4,121 @@ use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 use super::Session;
+use super::open::Arrival;
 use crate::daemon::kafka::clients::Clients;
+use crate::daemon::kafka::decoder::Decoded;
 use crate::daemon::kafka::input::Polled;
 use crate::daemon::kafka::intake::Original;
 use crate::daemon::kafka::outbox::{Outbox, Target};
+use crate::daemon::kafka::partition::Pause;
+use crate::daemon::kafka::progress::fingerprint;
 use crate::daemon::kafka::trouble::Trouble;
 use crate::monitor::Signal;
 
 /// Ends a turn in which the messages hold no observations.
 const MAX_MESSAGES: usize = 8192;
+/// Each may bring a snapshot, and they are saved in one commit.
+const MAX_ARRIVALS: usize = 128;
 
 impl Session {
     /// Answers the input that is waiting, or the first to come within `wait`.
     pub(super) fn forecast(&mut self, wait: Duration) -> Result<(), Trouble> {
-        let is_out_of_range = self.fill(wait)?;
+        let has_changed = self.fill(wait)?;
         if !self.intake.batch.is_empty() {
+            self.settle_arrivals()?;
             self.restore_evicted()?;
             self.engine.process(&self.intake.batch);
-            self.post_results();
+            self.post_results()?;
         }
-        if is_out_of_range {
-            let reading = self.partitions.iter().filter(|(_, it)| it.held.is_none());
-            for number in reading.map(|(&number, _)| number).collect::<Vec<_>>() {
-                self.input.stop(number);
-                self.start_reading(number)?;
-            }
+        if has_changed {
+            self.loaded().into_iter().try_for_each(|number| self.start_reading(number))?;
         }
         Ok(())
     }
 
-    /// Takes the weather of other instances, and resumes the partitions that need wait no more.
-    pub(super) fn follow_weather(&mut self) -> Result<(), Trouble> {
-        let Some(relay) = &mut self.relay else { return Ok(()) };
-        relay.receive(&mut self.engine, &self.partitions)?;
-        for (&number, partition) in &mut self.partitions {
-            if let Some((reading, timestamp)) = &partition.held
-                && !relay.is_awaited((reading, *timestamp), (number, partition), &self.engine)
-            {
-                partition.held = None;
-                self.input.start(number, partition.read)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// True if a partition has stopped at an offset that the broker does not have.
+    /// True if some partition of the input is no longer as it was.
     fn fill(&mut self, mut wait: Duration) -> Result<bool, Trouble> {
         self.intake.clear();
+        self.arrivals.clear();
         for _ in 0..MAX_MESSAGES {
-            let message = match self.input.poll(std::mem::take(&mut wait))? {
-                Polled::Message(message) => message,
-                Polled::End(number) => {
-                    if let Some(partition) = self.partitions.get_mut(&number)
-                        && partition.held.is_none()
-                    {
-                        partition.read =
-                            partition.read.max(self.input.position(number).unwrap_or(0));
+            let fetched = match self.input.poll(std::mem::take(&mut wait))? {
+                Polled::Message(fetched) => fetched,
+                Polled::End { topic, partition, offset } => {
+                    let reading =
+                        self.partitions.get_mut(&partition).filter(|it| it.pause.is_none());
+                    if let Some(source) = reading.and_then(|it| it.source(topic)) {
+                        source.read = source.read.max(offset);
                     }
                     continue;
                 }
-                Polled::OutOfRange => return Ok(true),
-                Polled::Hiccup => continue,
+                Polled::Changed => return Ok(true),
+                Polled::Again => continue,
                 Polled::Nothing => break,
             };
-            let original @ Original { partition: number, offset, timestamp, key, payload } =
-                Original::of(&message);
-            let Some(partition) = self.partitions.get_mut(&number) else { continue };
-            if partition.held.is_some() || offset < partition.read {
+            let message @ Original { topic, partition: number, offset, timestamp, .. } =
+                fetched.original();
+            let reading = self.partitions.get_mut(&number).filter(|it| it.pause.is_none());
+            let Some(partition) = reading else { continue };
+            let Some(source) = partition.source(topic).filter(|it| offset >= it.read) else {
+                continue;
+            };
+            let is_silent = offset < source.cursor.next;
+            match self.decoder.decode(message) {
+                Decoded::Waiting => partition.pause = Some(Pause::Schema),
+                Decoded::Observations([first, ..])
+                    if !is_silent
+                        && (self.relay.as_ref()).is_some_and(|it| {
+                            it.is_awaited((first, timestamp), partition, &self.engine)
+                        }) =>
+                {
+                    partition.pause = Some(Pause::Weather(first.clone(), timestamp));
+                }
+                Decoded::Observations(observations) => {
+                    let position = |name: &str| partition.position_of(name, topic, offset);
+                    self.intake.add(message, observations, is_silent, position);
+                    for each in observations.iter().filter(|_| partition.may_move && !is_silent) {
+                        self.relies_on_shape = true;
+                        let has_model =
+                            each.reading().is_some() || !self.engine.weathers().is_for(each);
+                        if has_model && partition.is_unsure_of(&each.stream) {
+                            let arrival = Arrival { topic, offset, timestamp, time: each.time };
+                            self.arrivals.entry((number, each.stream.clone())).or_insert(arrival);
+                        }
+                    }
+                }
+                _ if is_silent => {}
+                Decoded::Deletion => self.clients.monitor.report(Signal::Deletion),
+                Decoded::Unusable(cause) => {
+                    reject(&self.clients, message, cause.kind(), &cause, &mut self.outbox);
+                }
+            }
+            if partition.pause.is_some() {
+                self.input.stop(number);
                 continue;
             }
-            let is_silent = offset < partition.progress.next;
-            match self.decoder.decode(key, payload.unwrap_or_default(), timestamp) {
-                Ok(observations) => {
-                    if let (Some(relay), [first, ..]) = (&self.relay, observations)
-                        && !is_silent
-                        && relay.is_awaited((first, timestamp), (number, partition), &self.engine)
-                    {
-                        partition.held = Some((first.clone(), timestamp));
-                        self.input.stop(number);
-                        continue;
-                    }
-                    self.intake.add(original, observations, is_silent);
-                }
-                Err(_) if is_silent => {}
-                Err(cause) => {
-                    reject(&self.clients, original, cause.kind(), &cause, &mut self.outbox)
+            if let Some(source) = partition.source(topic) {
+                source.read = offset + 1;
+                if !is_silent {
+                    source.cursor.last = Some(fingerprint(message));
+                    self.oldest_read.get_or_insert_with(Instant::now);
                 }
             }
-            partition.read = offset + 1;
-            if !is_silent {
-                self.oldest_read.get_or_insert_with(Instant::now);
-            }
-            if key.is_none() && self.limits.input_partitions > 1 && !self.has_warned_of_keys {
+            if message.key.is_none() && self.shape.inputs[topic] > 1 && !self.has_warned_of_keys {
                 self.has_warned_of_keys = true;
                 tracing::warn!(
                     "some messages have no key. Key them by stream: one that is spread over \
                      partitions gets a model in each, and each sees only part of it"
                 );
             }
-            if self.intake.is_full() || self.outbox.is_full() {
+            if self.intake.is_full() || self.outbox.is_full() || self.arrivals.len() >= MAX_ARRIVALS
+            {
                 break;
             }
         }
         Ok(false)
     }
 
-    fn post_results(&mut self) {
+    fn post_results(&mut self) -> Result<(), Trouble> {
         let Self { clients, intake, engine, relay, encoder, outbox, events, .. } = self;
         let mut encoded = Vec::new();
         for (original, entries) in intake.messages() {
@@ -122,12 +131,12 @@ impl Session {
                     relay.forward(observation, original, (!entry.is_silent).then_some(outbox));
                 }
                 let (results, key) = (engine.results(entry), Some(stream.as_bytes()));
-                match results.prediction.len() {
-                    0 => {}
-                    size if size <= outbox.max_payload() => {
-                        outbox.push(Target::Predictions, key, Some(results.prediction));
-                    }
-                    size => {
+                if !results.prediction.is_empty() {
+                    let prediction = self.prediction_framing.apply(results.prediction)?;
+                    let size = prediction.len();
+                    if size <= outbox.max_payload() {
+                        outbox.push(Target::Predictions, key, Some(prediction));
+                    } else {
                         let error = format!("its prediction of {size} bytes is too large to send");
                         refusal = Some(("limit", error));
                     }
@@ -136,7 +145,7 @@ impl Session {
                     events.push(stream, event);
                     encoded.clear();
                     encoder.event(stream, event, &mut encoded);
-                    outbox.push(Target::Events, key, Some(&encoded));
+                    outbox.push(Target::Events, key, Some(self.event_framing.apply(&encoded)?));
                 }
                 refusal =
                     refusal.or_else(|| results.refusal.map(|it| (it.cause(), it.to_string())));
@@ -145,6 +154,7 @@ impl Session {
                 reject(clients, original, cause, &error, outbox);
             }
         }
+        Ok(())
     }
 }
 
@@ -155,7 +165,9 @@ fn reject(
     error: &dyn Display,
     outbox: &mut Outbox,
 ) {
-    let place = &format_args!("partition {}, offset {}", original.partition, original.offset);
+    let Original { partition, offset, .. } = original;
+    let topic = &clients.topics.inputs[original.topic];
+    let place = &format_args!("`{topic}`, partition {partition}, offset {offset}");
     clients.monitor.report(Signal::Rejected { cause, place, error });
-    outbox.dead_letter(&clients.topics.input, original, cause, error);
+    outbox.dead_letter(topic, original, cause, error);
 }

@@ -2,7 +2,9 @@
 
 mod commit;
 mod forecast;
+mod moves;
 mod open;
+mod reading;
 mod restore;
 mod run;
 

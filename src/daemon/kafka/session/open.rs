@@ -1,19 +1,35 @@
 //! A session's parts, and how they are made.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
+
+use compact_str::CompactString;
+use indexmap::IndexMap;
 
 use crate::config::Settings;
 use crate::daemon::engine::{Batch, Engine, Setup};
 use crate::daemon::event_log::EventLog;
-use crate::daemon::kafka::topics::{self, TopicLimits};
-use crate::daemon::kafka::{clients::Clients, group::Group, input::Input, intake::Intake};
-use crate::daemon::kafka::{loader::Loader, outbox::Outbox, partition::Partitions, probe::Probe};
-use crate::daemon::kafka::{trouble::retry, watch::Status, weather::Relay, writer::Writer};
+use crate::daemon::kafka::clients::Clients;
+use crate::daemon::kafka::decoder::Decoder;
+use crate::daemon::kafka::framing::Framing;
+use crate::daemon::kafka::group::Group;
+use crate::daemon::kafka::input::Input;
+use crate::daemon::kafka::intake::Intake;
+use crate::daemon::kafka::loader::Loader;
+use crate::daemon::kafka::outbox::Outbox;
+use crate::daemon::kafka::partition::{Partitions, Unloaded};
+use crate::daemon::kafka::probe::Probe;
+use crate::daemon::kafka::progress::Spread;
+use crate::daemon::kafka::scanner::{Index, Scanner};
+use crate::daemon::kafka::topics::{self, Needs, Shape};
+use crate::daemon::kafka::trouble::retry;
+use crate::daemon::kafka::watch::Status;
+use crate::daemon::kafka::weather::Relay;
+use crate::daemon::kafka::writer::Writer;
 use crate::daemon::{Failure, Stop};
 use crate::forecaster::Training;
 use crate::format::{Encoder, MessageDecoder};
+use crate::series::Time;
 
 /// Each observation may wait for a job, and the group drops a member that is away for minutes.
 const WAITING_BATCH: usize = 32;
@@ -22,35 +38,51 @@ pub struct Session {
     pub(super) clients: Clients,
     pub(super) probe: Arc<Probe>,
     pub(super) status: Arc<Mutex<Status>>,
-    pub(super) limits: TopicLimits,
+    pub(super) shape: Shape,
     pub(super) group: Group,
+    /// The last change of partitions for which this instance has had the group rebalance.
+    pub(super) rejoined_at: Spread,
     pub(super) input: Input,
     pub(super) loader: Loader,
-    /// Fetches the snapshots of evicted streams. Most instances never need one.
-    pub(super) evicted_loader: Option<Loader>,
+    pub(super) scanner: Scanner,
+    /// Empty until a stream is looked for in other partitions.
+    pub(super) index: Index,
     pub(super) relay: Option<Relay>,
     /// `None` after a failure, until a new one has settled what the last left open.
     pub(super) writer: Option<Writer>,
 
     pub(super) engine: Engine,
     /// `None` while the group has not said which partitions are this instance's.
-    pub(super) unloaded: Option<VecDeque<i32>>,
+    pub(super) unloaded: Option<Unloaded>,
     pub(super) partitions: Partitions,
-    pub(super) decoder: MessageDecoder,
+    pub(super) decoder: Decoder,
     pub(super) intake: Intake,
+    /// The streams of the batch that may have a newer model in another partition.
+    pub(super) arrivals: IndexMap<(i32, CompactString), Arrival>,
     pub(super) encoder: Encoder,
+    pub(super) prediction_framing: Framing,
+    pub(super) event_framing: Framing,
     pub(super) outbox: Outbox,
     pub(super) events: EventLog,
     /// When the first message that the outbox answers was read.
     pub(super) oldest_read: Option<Instant>,
+    /// The outbox is right only if the input has the partitions that it is known to have.
+    pub(super) relies_on_shape: bool,
     pub(super) committed_at: Instant,
-    /// Since when a transaction of an earlier owner has kept every partition from loading.
-    pub(super) blocked_since: Option<Instant>,
     pub(super) has_warned_of_keys: bool,
 }
 
+/// The first message of a stream in a partition.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) topic: usize,
+    pub(super) offset: i64,
+    pub(super) timestamp: Option<i64>,
+    pub(super) time: Time,
+}
+
 impl Session {
-    /// Waits for the brokers and the topics, and asks to join the group.
+    /// Waits for the brokers, the topics and the registry, and asks to join the group.
     pub fn open(
         settings: &Settings,
         clients: Clients,
@@ -63,36 +95,42 @@ impl Session {
         setup.encoder = Encoder::new;
         let mut engine = Engine::new(settings, setup)?;
         let events = EventLog::open(&settings.daemon, true)?;
-        let decoder = MessageDecoder::new(&settings.read_options())?;
+        let decoder = Decoder::new(MessageDecoder::new(&settings.read_options())?, &clients);
 
-        let has_weather = !engine.weathers().is_empty();
-        let limits = retry(monitor, || topics::prepare(&clients, &probe, has_weather))?;
-        let writer = retry(monitor, || Writer::connect(&clients, limits))?;
-        let relay = has_weather.then(|| Relay::new(&clients, limits.input_partitions));
+        let needs = Needs { output: true, weather: !engine.weathers().is_empty() };
+        let shape = retry(monitor, None, || topics::prepare(&clients, &probe, needs))?;
+        shape.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let writer = retry(monitor, None, || Writer::connect(&clients, &shape))?;
+        let relay = needs.weather.then(|| Relay::new(&clients, shape.inputs[0]));
         let waits = settings.all_forecasts().any(|each| each.training == Some(Training::Wait));
         Ok(Self {
+            prediction_framing: retry(monitor, None, || Framing::of_predictions(&clients))?,
+            event_framing: retry(monitor, None, || Framing::of_events(&clients))?,
             input: Input::new(&clients)?,
             loader: Loader::new(&clients)?,
-            evicted_loader: None,
+            scanner: Scanner::new(&clients)?,
+            index: Index::default(),
             relay: relay.transpose()?,
             writer: Some(writer),
             group: Group::join(&clients)?,
+            rejoined_at: Spread::default(),
             intake: Intake::new(if waits { Batch::new(WAITING_BATCH) } else { engine.new_batch() }),
             engine,
             unloaded: None,
             partitions: Partitions::new(),
             decoder,
+            arrivals: IndexMap::new(),
             encoder: Encoder::new(settings.daemon.output_format),
-            outbox: Outbox::new(limits.message_bytes),
+            outbox: Outbox::new(shape.message_bytes),
             events,
             oldest_read: None,
+            relies_on_shape: false,
             committed_at: Instant::now(),
-            blocked_since: None,
             has_warned_of_keys: false,
             clients,
             probe,
             status,
-            limits,
+            shape,
         })
     }
 }

@@ -1,169 +1,218 @@
 //! Brings partitions, and streams that were evicted, back from the state topic.
 
-use std::fmt::Display;
 use std::time::{Duration, Instant};
+
+use compact_str::CompactString;
 
 use super::Session;
 use crate::config::Topics;
 use crate::daemon::Failure;
-use crate::daemon::engine::Engine;
-use crate::daemon::kafka::loader::Loader;
-use crate::daemon::kafka::outbox::Target;
-use crate::daemon::kafka::partition::Partition;
-use crate::daemon::kafka::skipped;
-use crate::daemon::kafka::state::{Compacted, PROGRESS, Place, Progress, stream_key};
-use crate::daemon::kafka::topics::check_state_partitions;
+use crate::daemon::engine::{Engine, Stored};
+use crate::daemon::kafka::loader::Loading;
+use crate::daemon::kafka::partition::{INCLUDED, Partition, Source};
+use crate::daemon::kafka::progress::{Cursor, Progress, Spread};
+use crate::daemon::kafka::state::{Compacted, Place, stream_key};
 use crate::daemon::kafka::trouble::Trouble;
-use crate::daemon::store::envelope::{self, StateError};
-use crate::format::{OutputFormat, Printable};
-use crate::monitor::Signal;
+use crate::format::message::name_in_key;
 
-/// How often to say that an open transaction is in the way.
+/// The pause before a partition is tried again.
+const RETRY: Duration = Duration::from_millis(200);
+/// How often to say what is in a partition's way.
 const REMINDER: Duration = Duration::from_secs(10);
 
 impl Session {
-    /// Loads a little more of the partitions that have been assigned, one at a time.
+    /// Loads a little more of the partitions that have been assigned, one at a time. One that
+    /// cannot be loaded yet holds up no other.
     pub(super) fn restore(&mut self) -> Result<(), Trouble> {
         let has_weather = self.relay.as_ref().is_none_or(|relay| relay.has_caught_up());
-        let first = self.unloaded.as_ref().and_then(|unloaded| unloaded.front().copied());
-        if let Some(number) = first.filter(|_| has_weather && self.loader.partition().is_none()) {
-            self.begin_loading(number)?;
+        let waiting = self.unloaded.iter().flatten().filter(|_| has_weather);
+        let first =
+            waiting.min_by_key(|(_, it)| it.due).filter(|(_, it)| it.due < Some(Instant::now()));
+        let Some(number) = self.loader.partition().or(first.map(|(&number, _)| number)) else {
+            return Ok(());
+        };
+        match self.load(number) {
+            Ok(None) => Ok(()),
+            Ok(Some((partition, records))) => self.open_partition(partition, records),
+            Err(Trouble::Passing(obstacle)) => {
+                self.loader.finish();
+                let attempts = self.unloaded.get_or_insert_default().entry(number).or_default();
+                attempts.due = Some(Instant::now() + RETRY);
+                if attempts.told.get_or_insert_with(Instant::now).elapsed() > REMINDER {
+                    attempts.told = None;
+                    tracing::warn!(partition = number, "not restored yet: {obstacle}");
+                }
+                Ok(())
+            }
+            Err(fatal) => Err(fatal),
         }
-        let Some((number, records)) = self.loader.advance()? else { return Ok(()) };
-        let partition = self.open_partition(number, records)?;
-        let (streams, Progress { replay_from, next }) =
-            (partition.places.len(), partition.progress);
-        tracing::info!(partition = number, streams, replay_from, next, "restored a partition");
-        self.partitions.insert(number, partition);
-        self.unloaded.iter_mut().for_each(|unloaded| unloaded.retain(|&it| it != number));
-        self.start_reading(number)
     }
 
-    fn begin_loading(&mut self, number: i32) -> Result<(), Trouble> {
-        if number as usize >= self.limits.input_partitions {
-            check_state_partitions(&self.clients, &self.probe, number as usize + 1)?;
+    /// Asks the brokers all that a partition needs. An obstacle here leaves nothing to undo.
+    fn load(&mut self, number: i32) -> Result<Option<(Partition, Compacted)>, Trouble> {
+        if self.loader.partition().is_none() {
+            if number as usize >= self.shape.inputs[0] {
+                return Err(Trouble::Passing("the partition is new".into()));
+            }
+            // A question about a partition that has no leader would wait for one.
+            let Topics { inputs, state, .. } = &self.clients.topics;
+            for topic in self.topics_with(number).map(|index| &inputs[index]).chain([state]) {
+                self.probe.expect_leader(topic, number)?;
+            }
+            self.loader.begin(number, &self.probe)?;
         }
-        if self.loader.begin(number, &self.probe)? {
-            self.blocked_since = None;
-            return Ok(());
+        let Some(Loading { records, end, .. }) = self.loader.advance(&self.probe)? else {
+            return Ok(None);
+        };
+        let stored = records.progress(&self.clients.topics)?;
+        let partition = self.place_cursors(number, stored, end)?;
+        Ok(Some((partition, records)))
+    }
+
+    fn place_cursors(
+        &mut self,
+        number: i32,
+        stored: Option<Progress>,
+        state_end: i64,
+    ) -> Result<Partition, Trouble> {
+        let (spread, is_new) = (self.shape.spread(), stored.is_none());
+        let Progress { spread: before, may_move, cursors, .. } = match stored {
+            Some(progress) => progress,
+            // The first partition tells whether this is the group's first run, or was added later.
+            None if number > 0 => {
+                let first = self.index.update(&self.scanner, 0)?.progress(&self.clients.topics)?;
+                let first = first.unwrap_or(Progress { spread, ..Progress::default() });
+                let may_move = first.may_move || first.spread != spread;
+                Progress { cursors: Vec::new(), may_move, ..first }
+            }
+            None => Progress::default(),
+        };
+        let is_reshaped = before.has_become(spread);
+        let is_first_run = cursors.is_empty()
+            && (before == Spread::IMPORTED || before.0.is_none() || !(is_reshaped || may_move));
+
+        let has_grown = is_reshaped && !is_new && !is_first_run;
+        if has_grown && std::mem::replace(&mut self.rejoined_at, spread) != spread {
+            self.group.rejoin()?;
+            return Err(Trouble::Passing("the group is about to rebalance".into()));
         }
-        self.unloaded.iter_mut().for_each(|unloaded| unloaded.rotate_left(1));
-        if self.blocked_since.get_or_insert_with(Instant::now).elapsed() > REMINDER {
-            self.blocked_since = None;
-            tracing::warn!(partition = number, "waiting for its last owner's transaction to end");
+
+        let mut sources = Vec::new();
+        for index in self.topics_with(number) {
+            let topic = &self.clients.topics.inputs[index];
+            let mut cursor = match cursors.iter().find(|cursor| cursor.topic == topic) {
+                Some(cursor) => cursor.clone(),
+                None => self.first_cursor(topic, number, is_first_run)?,
+            };
+            if has_grown {
+                cursor.end_at_change = self.probe.bounds(topic, number)?.1;
+            }
+            sources.push(Source::new(index, cursor));
         }
-        Ok(())
+        let mut partition = Partition::new(number, sources, spread, state_end);
+        partition.may_move = may_move || is_reshaped;
+        partition.is_changed =
+            is_new || before != spread || cursors.len() != partition.sources.len();
+        Ok(partition)
+    }
+
+    /// The indices of the input topics that have a partition.
+    fn topics_with(&self, number: i32) -> impl Iterator<Item = usize> {
+        let counts = self.shape.inputs.iter().enumerate();
+        counts.filter(move |&(_, &count)| (number as usize) < count).map(|(index, _)| index)
+    }
+
+    /// Without stored progress, the models learn silently from all that the group has passed.
+    fn first_cursor(
+        &self,
+        topic: &str,
+        number: i32,
+        is_first_run: bool,
+    ) -> Result<Cursor, Trouble> {
+        let (start, end) = self.probe.bounds(topic, number)?;
+        let reset = self.clients.property("auto.offset.reset").filter(|_| is_first_run);
+        Ok(match (self.group.committed(topic, number)?, reset) {
+            (Some(next), _) => Cursor::new(topic, start.min(next), next),
+            (None, Some("latest" | "largest" | "end")) => Cursor::new(topic, end, end),
+            (None, _) => Cursor::new(topic, start, start),
+        })
     }
 
     fn open_partition(
         &mut self,
-        number: i32,
+        mut partition: Partition,
         mut records: Compacted,
-    ) -> Result<Partition, Trouble> {
-        let topics @ Topics { input, state, .. } = &self.clients.topics;
-        let stored =
-            records.progress().map_err(|error| unusable(topics, number, PROGRESS, error))?;
-        let mut partition = Partition::new(match stored {
-            Some((topic, progress)) if topic == *input => progress,
-            Some((topic, _)) => {
-                return Err(Trouble::Fatal(Failure::usage(format!(
-                    "the state topic `{state}` belongs to the input `{}`, not `{input}`: give \
-                     another `group`",
-                    Printable(&topic)
-                ))));
-            }
-            None => self.first_progress(number)?,
-        });
+    ) -> Result<(), Trouble> {
+        let (number, topics) = (partition.number, &self.clients.topics);
         self.engine.grow_to(number as usize + 1);
         for name in records.streams() {
-            partition.has_evicted |= self.engine.is_full();
-            let place = restore(&mut self.engine, topics, number, &name, &mut records)?;
-            partition.places.insert(name, place);
+            let is_full = self.engine.is_full();
+            partition.has_evicted |= is_full;
+            let renamed = unquoted(&name, &records.place(topics, &name)?)
+                .filter(|new| !is_full && !records.has(new));
+            let (mut place, stored) = records.take(topics, &name)?;
+            let current = renamed.as_ref().unwrap_or(&name);
+            if !is_full {
+                restore(&mut self.engine, number, current, stored, &records, topics)?;
+            }
+            if renamed.is_some() {
+                place.discard(&name, number, &mut self.outbox);
+                partition.arrived.insert(current.clone(), place.coverage.clone());
+            }
+            partition.add_place(current.clone(), place);
         }
-        Ok(partition)
-    }
-
-    /// Without stored progress, the models learn silently from all that the group has passed.
-    fn first_progress(&self, number: i32) -> Result<Progress, Trouble> {
-        let (start, end) = self.probe.bounds(&self.clients.topics.input, number)?;
-        let reset = self.clients.property("auto.offset.reset");
-        Ok(match (self.group.committed(number)?, reset) {
-            (Some(next), _) => Progress { replay_from: start.min(next), next },
-            (None, Some("latest" | "largest" | "end")) => Progress { replay_from: end, next: end },
-            (None, _) => Progress { replay_from: start, next: start },
-        })
-    }
-
-    /// Reads a partition on from where it is, or reports what the broker no longer has.
-    pub(super) fn start_reading(&mut self, number: i32) -> Result<(), Trouble> {
-        let Some(partition) = self.partitions.get_mut(&number) else { return Ok(()) };
-        let topic = &self.clients.topics.input;
-        let (start, end) = self.probe.bounds(topic, number)?;
-        if partition.next() > end {
-            return Err(Trouble::Fatal(Failure::other(format!(
-                "partition {number} of `{topic}` ends at offset {end}, but was read up to {}. If \
-                 the topic was made anew, give another `group`",
-                partition.next()
-            ))));
-        }
-        if partition.read < start {
-            let lost @ std::ops::Range { start: from, end: to } = partition.read..start;
-            let signal = Signal::OffsetsSkipped { topic, partition: number, from, to };
-            self.clients.monitor.report(signal);
-            let encode = |format| skipped::encode(format, topic, number, &lost);
-            let event = encode(self.clients.settings.output_format);
-            self.outbox.push(Target::Events, None, Some(&event));
-            self.events.push_line(&encode(OutputFormat::Json));
-            partition.read = start;
-        }
-        self.input.start(number, partition.read)
+        let (streams, first) = (partition.places.len(), partition.sources.first());
+        let (replay_from, next) = first.map(|it| (it.read, it.cursor.next)).unzip();
+        tracing::info!(partition = number, streams, replay_from, next, "restored a partition");
+        self.note_copies(&mut partition);
+        self.partitions.insert(number, partition);
+        self.unloaded.as_mut().map(|unloaded| unloaded.remove(&number));
+        self.start_reading(number)
     }
 
     /// Restores the evicted streams that the batch is about to need.
     pub(super) fn restore_evicted(&mut self) -> Result<(), Trouble> {
-        if !self.partitions.values().any(|partition| partition.has_evicted) {
-            return Ok(());
-        }
-        for entry in self.intake.batch.entries() {
+        let Self { partitions, intake, engine, scanner, clients, .. } = self;
+        for entry in intake.batch.entries() {
             let (number, name) = (entry.shard as i32, &entry.observation.stream);
-            if self.engine.is_full() || self.engine.shard(entry.shard).forecaster(name).is_some() {
+            if engine.shard(entry.shard).forecaster(name).is_some() {
                 continue;
             }
-            if let Some(place) = self.partitions.get(&number).and_then(|it| it.places.get(name)) {
-                let evicted_loader =
-                    self.evicted_loader.take().map_or_else(|| Loader::new(&self.clients), Ok)?;
-                let mut records =
-                    self.evicted_loader.insert(evicted_loader).fetch(number, place.from, name)?;
-                restore(&mut self.engine, &self.clients.topics, number, name, &mut records)?;
+            let partition = partitions.get(&number).filter(|it| it.has_evicted);
+            match partition.and_then(|it| it.places.get(name)) {
+                Some(_) if engine.is_full() => {}
+                Some(place) => {
+                    let mut records = scanner.fetch(number, name, place)?;
+                    if !records.has(name) {
+                        return Err(Trouble::Passing("a snapshot is not where it was".into()));
+                    }
+                    let (_, stored) = records.take(&clients.topics, name)?;
+                    restore(engine, number, name, stored, &records, &clients.topics)?;
+                }
+                // It is new, unless partitions have just been added and it has come from another.
+                None => self.relies_on_shape |= !engine.weathers().is_for(&entry.observation),
             }
         }
         Ok(())
     }
 }
 
-/// A stream for which there is no room stays in the topic.
-fn restore(
+/// Gives the engine a snapshot out of these records.
+pub(super) fn restore(
     engine: &mut Engine,
-    topics: &Topics,
     number: i32,
     name: &str,
-    records: &mut Compacted,
-) -> Result<Place, Failure> {
-    let mut open = || -> Result<Place, StateError> {
-        let (place, bytes) = records.take(name)?;
-        if !engine.is_full() {
-            engine.restore(number as usize, name, envelope::open_stream(&bytes)?.1)?;
-        }
-        Ok(place)
-    };
-    open().map_err(|error| unusable(topics, number, &stream_key(name), error))
+    mut stored: Stored,
+    records: &Compacted,
+    topics: &Topics,
+) -> Result<(), Failure> {
+    stored.position = Some(INCLUDED);
+    let restored = engine.restore(number as usize, name, stored);
+    restored.map_err(|error| records.unusable(topics, &stream_key(name), error))
 }
 
-fn unusable(topics: &Topics, number: i32, key: &str, cause: impl Display) -> Failure {
-    Failure::other(format!(
-        "cannot use the record `{}` in partition {number} of `{}`: {cause}. It is left untouched; \
-         a tombstone under that key would discard it",
-        Printable(key),
-        topics.state
-    ))
+/// Version 1 took a key of Kafka Connect's for a name as it was, quotes and all.
+fn unquoted(name: &str, place: &Place) -> Option<CompactString> {
+    let new = CompactString::from_utf8(name_in_key(name.as_bytes())).ok()?;
+    (place.coverage.is_empty() && place.coverage.spread.0.is_none() && new != name).then_some(new)
 }

@@ -1,13 +1,15 @@
 //! The loop: follow rebalances, restore, forecast, commit.
 
-use std::collections::VecDeque;
 use std::thread;
 use std::time::Duration;
 
 use super::Session;
+use crate::daemon::kafka::clients::lock;
+use crate::daemon::kafka::group::Change;
+use crate::daemon::kafka::partition::{Attempts, Partition, Pause, Unloaded};
+use crate::daemon::kafka::topics::{self, Needs};
 use crate::daemon::kafka::trouble::{BACKOFF, Trouble};
-use crate::daemon::kafka::{clients::lock, group::Change, loader::Loader};
-use crate::daemon::kafka::{partition::Partition, writer::Writer};
+use crate::daemon::kafka::writer::Writer;
 use crate::daemon::{Failure, Stop, duration};
 use crate::monitor::{Health, Signal};
 
@@ -28,8 +30,7 @@ impl Session {
                 }
             }
         }
-        let all: Vec<i32> = self.partitions.keys().copied().collect();
-        let handed_over = self.hand_over(&all);
+        let handed_over = self.save(&self.loaded());
         self.group.leave();
         // Freeing a large fleet piece by piece takes seconds.
         std::mem::forget(self.engine);
@@ -47,11 +48,13 @@ impl Session {
         while let Some(change) = self.group.poll()? {
             self.rebalance(&change)?;
         }
-        self.follow_weather()?;
-        self.evicted_loader.iter().for_each(Loader::drain_logs);
+        self.follow_shape()?;
+        self.resume()?;
+        self.loader.drain_logs();
+        self.scanner.drain_logs();
         match &self.writer {
             Some(writer) => writer.drain_logs(),
-            None => self.writer = Some(Writer::reconnect(&self.clients, self.limits)?),
+            None => self.reconnect()?,
         }
         self.restore()?;
 
@@ -65,7 +68,9 @@ impl Session {
         };
         self.forecast(wait)?;
         self.engine.poll();
-        if self.committed_at.elapsed() >= interval || self.outbox.is_full() {
+        let is_urgent =
+            self.outbox.is_full() || self.partitions.values().any(Partition::must_commit);
+        if is_urgent || self.committed_at.elapsed() >= interval {
             self.commit_due()?;
         }
         Ok(())
@@ -74,22 +79,54 @@ impl Session {
     fn rebalance(&mut self, change: &Change) -> Result<(), Trouble> {
         let result = match change {
             Change::Assigned(added) => {
-                self.unloaded.get_or_insert_default().extend(added);
-                Ok(())
+                // The group may give a member that it had dropped what that member still has.
+                let result = self.loaded().iter().all(|it| !added.contains(it)).then_some(());
+                self.load_later(added);
+                result.ok_or(Trouble::Passing("the group had dropped this instance".into()))
             }
             Change::Revoked(_) if self.group.has_lost() && !self.partitions.is_empty() => {
                 Err(Trouble::Passing("the group has dropped this instance".into()))
             }
-            Change::Revoked(taken) => self.hand_over(taken),
+            Change::Revoked(taken) => self.save(taken),
         };
         if let Change::Revoked(taken) = change {
             self.unload(taken);
-            self.unloaded.iter_mut().for_each(|all| all.retain(|it| !taken.contains(it)));
+            self.unloaded.iter_mut().for_each(|all| all.retain(|it, _| !taken.contains(it)));
         }
         self.group.acknowledge(change)?;
-        let partitions = self.unloaded.as_ref().map_or(0, VecDeque::len) + self.partitions.len();
+        let partitions = self.unloaded.as_ref().map_or(0, Unloaded::len) + self.partitions.len();
         self.clients.monitor.report(Signal::Rebalanced { partitions });
         result
+    }
+
+    /// When an input topic has other partitions, saves every stream and loads all again.
+    fn follow_shape(&mut self) -> Result<(), Trouble> {
+        let seen = lock(&self.status).input_partitions.take();
+        if seen.is_some_and(|seen| self.is_reshaped(&seen)) && self.writer.is_some() {
+            let loaded = self.loaded();
+            self.save(&loaded)?;
+            self.unload_all();
+            self.writer = None;
+        }
+        Ok(())
+    }
+
+    /// A topic that is missing is waited for.
+    pub(super) fn is_reshaped(&self, input_partitions: &[usize]) -> bool {
+        !input_partitions.contains(&0) && input_partitions != self.shape.inputs
+    }
+
+    /// The trouble may have been a topic that has changed or gone, so they are prepared again.
+    fn reconnect(&mut self) -> Result<(), Trouble> {
+        let writer = Writer::reconnect(&self.clients, &self.shape)?;
+        let needs = Needs { output: true, weather: self.relay.is_some() };
+        let shape = topics::prepare(&self.clients, &self.probe, needs)?;
+        if shape.inputs != self.shape.inputs {
+            tracing::info!(partitions = ?shape.inputs, "the input's partitions have changed");
+        }
+        (self.shape.inputs, self.shape.state_partitions) = (shape.inputs, shape.state_partitions);
+        self.writer = Some(writer);
+        Ok(())
     }
 
     /// Forgets all that is not committed. The partitions are then restored as after a crash.
@@ -101,15 +138,31 @@ impl Session {
         });
         self.outbox.clear();
         self.events.discard();
-        self.oldest_read = None;
-        let loaded: Vec<i32> = self.partitions.keys().copied().collect();
-        self.unload(&loaded);
-        self.loader.finish();
-        self.unloaded.iter_mut().for_each(|unloaded| unloaded.extend(&loaded));
-        // While the trouble lasts, a step may never get as far as these two.
+        (self.oldest_read, self.relies_on_shape) = (None, false);
+        self.unload_all();
+        // While the trouble lasts, a step may never get as far as these.
         self.input.drain_logs();
         self.loader.drain_logs();
+        self.scanner.drain_logs();
         thread::sleep(BACKOFF);
+    }
+
+    pub(super) fn loaded(&self) -> Vec<i32> {
+        self.partitions.keys().copied().collect()
+    }
+
+    fn load_later(&mut self, numbers: &[i32]) {
+        let attempts = numbers.iter().map(|&number| (number, Attempts::default()));
+        self.unloaded.get_or_insert_default().extend(attempts);
+    }
+
+    fn unload_all(&mut self) {
+        let loaded = self.loaded();
+        self.unload(&loaded);
+        self.loader.finish();
+        if !loaded.is_empty() {
+            self.load_later(&loaded);
+        }
     }
 
     fn unload(&mut self, numbers: &[i32]) {
@@ -125,14 +178,21 @@ impl Session {
     }
 
     fn report(&self) {
+        let lacks_schema = |it: &Partition| matches!(it.pause, Some(Pause::Schema));
+        let any = |holds: &dyn Fn(&Partition) -> bool| self.partitions.values().any(holds);
         let mut status = lock(&self.status);
         status.health = match &self.unloaded {
             None => Health::Starting,
-            Some(unloaded) if !unloaded.is_empty() => Health::Restoring,
-            Some(_) if self.partitions.values().any(Partition::is_replaying) => Health::Restoring,
+            Some(_) if self.decoder.is_failing() && any(&lacks_schema) => Health::Unavailable,
+            Some(unloaded) if !unloaded.is_empty() || any(&Partition::is_replaying) => {
+                Health::Restoring
+            }
             Some(_) => Health::Ready,
         };
         status.positions.clear();
-        status.positions.extend(self.partitions.iter().map(|(&at, it)| (at, it.progress.next)));
+        for (&number, partition) in &self.partitions {
+            let sources = partition.sources.iter();
+            status.positions.extend(sources.map(|it| ((it.topic, number), it.cursor.next)));
+        }
     }
 }

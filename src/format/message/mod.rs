@@ -1,5 +1,10 @@
 //! Kafka payloads as observations.
 
+#[cfg(feature = "kafka")]
+pub mod avro;
+pub(super) mod connect;
+mod logical;
+
 use super::decoded::{Decoded, Envelope};
 use super::json::JsonDecoder;
 use super::limits::{MAX_MESSAGE, MIB};
@@ -7,6 +12,8 @@ use super::line_protocol::{LineProtocolDecoder, is_line_protocol};
 use super::text::Quoted;
 use super::{Cause, InputFormat, ReadError, ReadOptions, protobuf, stamp};
 use crate::series::Observation;
+use connect::Row;
+pub use connect::name_in_key;
 
 /// The first byte of each field of a protobuf observation.
 const PROTOBUF_TAGS: [u8; 5] = [0x0a, 0x12, 0x18, 0x21, 0x2a];
@@ -18,6 +25,8 @@ pub struct MessageDecoder {
     json: JsonDecoder,
     line_protocol: LineProtocolDecoder,
     decoded: Decoded,
+    /// What the last message did.
+    row: Row,
 }
 
 impl MessageDecoder {
@@ -27,6 +36,7 @@ impl MessageDecoder {
             json: JsonDecoder::new(options)?,
             line_protocol: LineProtocolDecoder::new(&options.input.line_protocol),
             decoded: Decoded::default(),
+            row: Row::Written,
         })
     }
 
@@ -37,19 +47,33 @@ impl MessageDecoder {
         payload: &[u8],
         timestamp_millis: Option<i64>,
     ) -> Result<&[Observation], Cause> {
+        self.decode_change(key, payload, timestamp_millis).map(Option::unwrap_or_default)
+    }
+
+    /// The same, but `None` for a change event that deletes a row.
+    pub(crate) fn decode_change(
+        &mut self,
+        key: Option<&[u8]>,
+        payload: &[u8],
+        timestamp_millis: Option<i64>,
+    ) -> Result<Option<&[Observation]>, Cause> {
         if payload.len() > MAX_MESSAGE {
             return Err(Cause::Limit(format!("it is over {} MiB, the limit", MAX_MESSAGE / MIB)));
         }
         let time = timestamp_millis.and_then(|millis| stamp::from_millis(millis).ok());
-        let envelope = Envelope { key, time };
+        let key = key.map(name_in_key);
+        let envelope = Envelope { key: key.as_deref(), time };
         self.decoded.clear();
+        self.row = Row::Written;
         match (payload, self.format) {
             ([0, _, _, _, _, json @ ..], None | Some(InputFormat::Json)) if is_json(json) => {
                 self.read_json(json, envelope)
             }
             ([0, _, _, _, _, indexed @ ..], _) => after_message_indexes(indexed)
                 .and_then(|message| protobuf::decode(message, envelope, &mut self.decoded))
-                .map_err(|cause| cause.within("in schema-registry framing (Avro is not read)")),
+                .map_err(|cause| {
+                    cause.within("in schema-registry framing (Avro needs --schema-registry)")
+                }),
             (_, Some(InputFormat::Json)) => self.read_json(payload, envelope),
             (_, Some(InputFormat::Protobuf)) => {
                 protobuf::decode(payload, envelope, &mut self.decoded)
@@ -60,7 +84,7 @@ impl MessageDecoder {
             )),
             (_, None) => self.read_any(payload, envelope),
         }?;
-        Ok(self.decoded.observations())
+        Ok(Some(self.decoded.observations()).filter(|_| self.row == Row::Written))
     }
 
     fn read_any(&mut self, payload: &[u8], envelope: Envelope) -> Result<(), Cause> {
@@ -89,17 +113,16 @@ impl MessageDecoder {
     /// One document, or one a line.
     fn read_json(&mut self, payload: &[u8], envelope: Envelope) -> Result<(), Cause> {
         let text = as_text(payload)?.trim();
-        let whole = self.json.decode(text, envelope, &mut self.decoded);
+        let whole = connect::decode(&mut self.json, text, envelope, &mut self.decoded);
         let is_record = |line: &str| line.starts_with('{') && line.ends_with('}');
         if matches!(whole, Err(Cause::Syntax(_)))
             && text.contains('\n')
             && text.lines().all(is_record)
         {
-            return text
-                .lines()
-                .try_for_each(|line| self.json.decode(line, envelope, &mut self.decoded));
+            let read = |line| connect::decode(&mut self.json, line, envelope, &mut self.decoded);
+            return text.lines().map(read).try_for_each(|row| row.map(drop));
         }
-        whole
+        whole.map(|row| self.row = row)
     }
 
     fn read_lines(&mut self, text: &str, envelope: Envelope) -> Result<(), Cause> {

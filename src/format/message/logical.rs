@@ -1,0 +1,69 @@
+//! The logical types of Kafka Connect, Debezium and Avro, as the JSON that the mapping reads.
+
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp, civil};
+
+pub(super) const MILLIS: i128 = 1_000_000;
+pub(super) const MICROS: i128 = 1000;
+pub(super) const NANOS: i128 = 1;
+const DAY: i128 = 86_400_000 * MILLIS;
+
+/// Debezium's struct of a `scale` and a `value`, for a decimal column that has no fixed scale.
+pub(super) const VARIABLE_SCALE_DECIMAL: &str = "io.debezium.data.VariableScaleDecimal";
+
+/// What a whole number counts, with its unit in nanoseconds.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Count {
+    Days,
+    Instant(i128),
+    /// On the wall clock of no zone in particular.
+    #[cfg_attr(not(feature = "kafka"), expect(dead_code))]
+    LocalTime(i128),
+    TimeOfDay(i128),
+}
+
+impl Count {
+    /// By the name that a Connect schema gives it.
+    pub(super) fn named(name: &str) -> Option<Self> {
+        let connect = name.strip_prefix("org.apache.kafka.connect.data.");
+        Some(match connect.or(name.strip_prefix("io.debezium.time."))? {
+            "Date" => Self::Days,
+            "Timestamp" => Self::Instant(MILLIS),
+            "MicroTimestamp" => Self::Instant(MICROS),
+            "NanoTimestamp" => Self::Instant(NANOS),
+            "Time" => Self::TimeOfDay(MILLIS),
+            "MicroTime" => Self::TimeOfDay(MICROS),
+            "NanoTime" => Self::TimeOfDay(NANOS),
+            _ => return None,
+        })
+    }
+
+    /// A count outside the calendar, as databases use for infinity, becomes text that is no time.
+    pub(super) fn to_json(self, count: i64) -> String {
+        let at = |unit: i128| -> Option<civil::DateTime> {
+            let since = SignedDuration::try_from_nanos_i128(i128::from(count) * unit)?;
+            Some(Offset::UTC.to_datetime(Timestamp::from_duration(since).ok()?))
+        };
+        let json = match self {
+            Self::Days => at(DAY).map(|it| format!("\"{}\"", it.date())),
+            Self::Instant(unit) => at(unit).map(|it| format!("\"{it:.3}Z\"")),
+            Self::LocalTime(unit) => at(unit).map(|it| format!("\"{it:.3}\"")),
+            Self::TimeOfDay(unit) => at(unit).map(|it| format!("\"{}\"", it.time())),
+        };
+        json.unwrap_or_else(|| format!("\"{count} (out of range)\""))
+    }
+}
+
+/// From the digits in big-endian two's complement, and the number of them after the point.
+pub(super) fn decimal_to_json(digits: &[u8], scale: i64) -> String {
+    let sign = if digits.first().is_some_and(|&byte| byte >= 0x80) { -1 } else { 0 };
+    let exact = |sum: i128, &byte: &u8| Some(sum.checked_mul(256)? + i128::from(byte));
+    let rounded = || digits.iter().fold(sign as f64, |sum, &byte| sum * 256.0 + f64::from(byte));
+    let exponent = scale.saturating_neg();
+    match digits.iter().try_fold(sign, exact) {
+        Some(whole) if scale == 0 => whole.to_string(),
+        Some(whole) => format!("{whole}e{exponent}"),
+        None if rounded().is_finite() => format!("{}e{exponent}", rounded()),
+        None => "null".to_owned(),
+    }
+}
