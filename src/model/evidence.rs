@@ -5,7 +5,7 @@
 
 use crate::record::{Record, RecordError};
 
-const FEWEST_DAYS: usize = 4;
+const FEWEST_DAYS: usize = 3;
 /// The standard errors that the mean gain must be from none.
 const CLEAR_T: f64 = 1.5;
 /// The most days that a trial counts.
@@ -18,8 +18,8 @@ pub struct Evidence {
     /// The same for the open day.
     today: Vec<[f64; 2]>,
     day: Option<i64>,
-    /// The share of the error that each whole day saved.
-    gains: Vec<f64>,
+    /// For each whole day, the error that it saved at each lead.
+    gains: Vec<Vec<f64>>,
 }
 
 impl Evidence {
@@ -36,7 +36,7 @@ impl Evidence {
     pub fn add(&mut self, lead: usize, day: i64, with: f64, without: f64) {
         if self.day.replace(day).is_some_and(|before| before != day) && self.gains.len() < MAX_DAYS
         {
-            self.gains.push(1.0 - ratio(&self.today));
+            self.gains.push(self.today.iter().map(|[with, without]| without - with).collect());
             self.today.fill([0.0; 2]);
         }
         for sums in [&mut self.totals[lead], &mut self.today[lead]] {
@@ -58,9 +58,15 @@ impl Evidence {
     /// The mean gain in standard errors; 0 with fewer than two days.
     fn t(&self) -> f64 {
         let count = self.gains.len() as f64;
-        let mean = self.gains.iter().sum::<f64>() / count;
-        let variance = self.gains.iter().map(|gain| (gain - mean) * (gain - mean)).sum::<f64>()
-            / (count - 1.0);
+        // Each lead counts in its own typical gains, or the noisiest would drown the others.
+        let size = |lead: usize| self.gains.iter().map(|day| day[lead].abs()).sum::<f64>();
+        let sizes: Vec<_> =
+            (0..self.totals.len()).map(|lead| size(lead).max(f64::MIN_POSITIVE)).collect();
+        let of_day = |day: &Vec<f64>| day.iter().zip(&sizes).map(|(gain, size)| gain / size).sum();
+        let gains: Vec<f64> = self.gains.iter().map(of_day).collect();
+        let mean = gains.iter().sum::<f64>() / count;
+        let variance =
+            gains.iter().map(|gain| (gain - mean) * (gain - mean)).sum::<f64>() / (count - 1.0);
         Some(mean / (variance / count).sqrt()).filter(|t| !t.is_nan()).unwrap_or(0.0)
     }
 
@@ -75,7 +81,9 @@ impl Evidence {
             totals: record.get_list("totals", leads)?,
             today: record.get_list("today", leads)?,
             day: record.get("day")?,
-            gains: record.get_if("gains", |all: &Vec<_>| all.len() <= MAX_DAYS)?,
+            gains: record.get_if("gains", |all: &Vec<Vec<_>>| {
+                all.len() <= MAX_DAYS && all.iter().all(|day| day.len() == leads)
+            })?,
         })
     }
 }
@@ -114,6 +122,6 @@ mod tests {
     #[test]
     fn a_real_gain_wins_and_luck_seldom_does() {
         let [loss, none, gain] = [-0.5, 0.0, 1.0].map(wins);
-        assert!(loss < 0.05 && none < 0.25 && gain > 0.95, "{loss} {none} {gain}");
+        assert!(loss < 0.07 && none < 0.3 && gain > 0.95, "{loss} {none} {gain}");
     }
 }

@@ -15,10 +15,10 @@ use crate::series::Timeline;
 /// A committee's trial lasts at most so many hours for each reading of `retraining.trial`.
 const TRIAL_HOURS: usize = 2;
 /// One job in so many goes to the method with the best record, after the leading one.
-const OTHERS_TURN: u32 = 3;
+const OTHERS_TURN: u32 = 5;
 /// The days between refits of structures that pay well, and of those that do not pay.
-const SOONEST_REFIT: f64 = 21.0;
-const LATEST_REFIT: f64 = 60.0;
+const SOONEST_REFIT: f64 = 14.0;
+const LATEST_REFIT: f64 = 30.0;
 /// Between those, the days are this over the share of the error that the structures save.
 const REFIT_DAYS: f64 = 0.6;
 

@@ -106,7 +106,7 @@ impl Triggers {
             // A stream that keeps losing waits longer and longer. It still refits each time that
             // its rows have doubled: a committee's whole history, or else the latest regime's.
             let usual = period.map_or(u64::MAX, |(readings, _)| readings).min(rules.max_age.into());
-            let wait = usual << losses.saturating_sub(1).min(LONGEST_BACKOFF);
+            let wait = usual << losses.saturating_sub(2).min(LONGEST_BACKOFF);
             let rows = if period.is_some() { self.readings } else { self.regime() };
             (age >= wait.min(rows / 2)).then_some((Trigger::Age, 0.1))
         }

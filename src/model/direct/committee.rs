@@ -14,12 +14,12 @@ use crate::series::{Timeline, Window};
 
 /// The least weight that a challenger is given: the first member, and any later one. A model of the
 /// residuals already holds the regression, so the first of that kind gets more.
-const FIRST_SHARE: f64 = 0.35;
+const FIRST_SHARE: f64 = 0.25;
 const FIRST_RESIDUAL_SHARE: f64 = 0.6;
 const LATER_SHARE: f64 = 0.2;
 const PAYING_GAIN: f64 = 0.025;
 /// The share of a job's rows that a committee gets while it does not pay.
-const THRIFTY_ROWS: f64 = 0.4;
+const THRIFTY_ROWS: f64 = 0.44;
 /// A member with less than this weight at every lead loses its seat.
 const LEAST_WEIGHT: f64 = 0.03;
 

@@ -76,7 +76,7 @@ impl Adam {
             squares: zeros,
             bias: 1.0,
             // Few rows need a smoother fit.
-            decay: 1.2 / (table.len() as f32).sqrt(),
+            decay: (250.0 / table.len() as f32).min(0.04),
             columns: vec![[1.0; BATCH]; table.inputs.len() + 2],
         }
     }
