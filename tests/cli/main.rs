@@ -17,5 +17,6 @@ mod readings;
 mod run;
 mod settings;
 mod state;
+mod structures;
 mod support;
 mod young;

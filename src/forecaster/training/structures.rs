@@ -13,7 +13,8 @@ use crate::record::{Record, RecordError};
 use crate::series::Timeline;
 
 /// A committee's trial lasts at most so many hours for each reading of `retraining.trial`.
-const TRIAL_HOURS: usize = 2;
+const TRIAL_HOURS: u64 = 2;
+const SHORTEST_TRIAL_HOURS: u64 = 96;
 /// One job in so many goes to the method with the best record, after the leading one.
 const OTHERS_TURN: u32 = 5;
 /// The days between refits of structures that pay well, and of those that do not pay.
@@ -130,8 +131,11 @@ impl Structures {
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::OnTrial(trial) => self.judge(trial, settings, &mut report),
             Stage::InCommittee(unreported, readings) => {
-                let is_last = readings as usize / timeline.pace()
-                    >= TRIAL_HOURS * settings.retraining.trial as usize;
+                // A young stream soon has so much more history that a new challenger is the better bet.
+                let hours = |readings: u64| readings / timeline.pace() as u64;
+                let longest = TRIAL_HOURS * u64::from(settings.retraining.trial);
+                let is_last = hours(readings.into())
+                    >= longest.min(hours(self.readings() / 4).max(SHORTEST_TRIAL_HOURS));
                 match self.judge_member(unreported, is_last, settings, &mut report) {
                     true => Stage::InCommittee(None, readings.saturating_add(1)),
                     false => Stage::Settled,
@@ -240,9 +244,10 @@ impl Structures {
         }
         let leading = settings.methods.leading();
         let others = settings.methods.tried().filter(|&method| method != leading);
-        let best =
-            self.track_record.best(others).filter(|_| self.requests.is_multiple_of(OTHERS_TURN));
-        best.unwrap_or(leading)
+        // The first jobs have too few rows for any method to show what it can do.
+        let is_their_turn =
+            self.requests > OTHERS_TURN && self.requests.is_multiple_of(OTHERS_TURN);
+        self.track_record.best(others).filter(|_| is_their_turn).unwrap_or(leading)
     }
 
     /// A drift moves a stream up the queue, whatever it was waiting for.

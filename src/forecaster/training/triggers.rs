@@ -95,7 +95,8 @@ impl Triggers {
         };
         let age = self.readings.saturating_sub(requested_at);
         let losses = if period.is_some_and(|(_, pays)| pays) { 0 } else { self.losses };
-        if !rules.enabled || age < u64::from(rules.cooldown) << losses.min(3) {
+        let doublings = if period.is_some() { 0 } else { losses.min(3) };
+        if !rules.enabled || age < u64::from(rules.cooldown) << doublings {
             return None;
         }
         if self.unanswered.is_some() {
@@ -104,11 +105,11 @@ impl Triggers {
             Some((Trigger::OutOfRange, 0.6))
         } else {
             // A stream that keeps losing waits longer and longer. It still refits each time that
-            // its rows have doubled: a committee's whole history, or else the latest regime's.
+            // a committee's history has grown by half, or else the latest regime has doubled.
             let usual = period.map_or(u64::MAX, |(readings, _)| readings).min(rules.max_age.into());
             let wait = usual << losses.saturating_sub(2).min(LONGEST_BACKOFF);
-            let rows = if period.is_some() { self.readings } else { self.regime() };
-            (age >= wait.min(rows / 2)).then_some((Trigger::Age, 0.1))
+            let rows = if period.is_some() { self.readings / 3 } else { self.regime() / 2 };
+            (age >= wait.min(rows)).then_some((Trigger::Age, 0.1))
         }
     }
 
