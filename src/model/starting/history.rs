@@ -74,9 +74,11 @@ impl History {
             days += 1;
             let (values, observed) = (&values[..end], &observed[..end]);
             if pace == 1.0 {
-                let readings = values.iter().rev().zip(observed.iter().rev());
-                for (mean, (value, &is_read)) in hours.iter_mut().rev().zip(readings) {
-                    *mean = if is_read { (value - level) as f32 } else { f32::NAN };
+                let (from, to) = (end.saturating_sub(hours.len()), hours.len().saturating_sub(end));
+                let readings = values[from..].iter().zip(&observed[from..]);
+                for (mean, (value, &is_read)) in hours[to..].iter_mut().zip(readings) {
+                    let change = (value - level) as f32;
+                    *mean = if is_read { change } else { f32::NAN };
                 }
                 continue;
             }

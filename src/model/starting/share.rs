@@ -13,6 +13,14 @@ const HALFWAY_DAYS: f64 = 40.0;
 const LAST_SHARE: f64 = 0.15;
 /// The errors that the prior counts for, if none overlap.
 const PRIOR_ERRORS: f64 = 6.0;
+/// Below this lead a stream is cheap to forecast, and the network must remove `LEAST_GAIN` of the
+/// error. From there on it must keep `LEAST_SHARE`.
+const NEAR_HOURS: f64 = 6.0;
+const LEAST_GAIN: f64 = 0.02;
+const LEAST_SHARE: f64 = 0.1;
+/// The hours of errors that the record must hold before either is judged.
+const NEAR_PROOF: f64 = 60.0;
+const FAR_PROOF: f64 = 200.0;
 
 /// What a stream's age says of one lead.
 #[derive(Debug, Clone, Copy)]
@@ -23,8 +31,8 @@ pub struct Prior {
     /// The readings over which the share forgets. The stream's own models are improving, and their
     /// early errors should not be held against them.
     memory: f64,
-    /// The same for the gain by which the network is retired, which must be slower to judge.
-    gain_memory: f64,
+    /// The same for the record by which the network is retired, which must be slower to judge.
+    record_memory: f64,
 }
 
 impl Prior {
@@ -38,7 +46,7 @@ impl Prior {
             share: LAST_SHARE + (1.0 - LAST_SHARE) / (1.0 + age * age.sqrt()),
             strength: PRIOR_ERRORS * (lead as f64).min(day / 2.0),
             memory: day * (0.03 * days * days.sqrt()).clamp(1.5, 365.0),
-            gain_memory: day * (0.4 * days).clamp(1.0, 365.0),
+            record_memory: day * (0.4 * days).clamp(1.0, 365.0),
         }
     }
 }
@@ -53,8 +61,8 @@ pub struct Share {
     pending: Pending<f64>,
     /// Fading sums of 1, the distance squared, its product with the error, and the error squared.
     moments: [f64; 4],
-    /// Fading sums of 1, and of the absolute errors without the network and with it.
-    errors: [f64; 3],
+    /// Fading sums of 1, the absolute errors without the network and with it, and the share.
+    record: [f64; 4],
 }
 
 impl Share {
@@ -66,7 +74,7 @@ impl Share {
             surprise: 1.0,
             pending,
             moments: [0.0; 4],
-            errors: [0.0; 3],
+            record: [0.0; 4],
         }
     }
 
@@ -79,8 +87,8 @@ impl Share {
         let Some(&[own, distance, spread]) = self.pending.get(slot) else { return };
         let error = actual - own;
         let left = (error - self.value * distance).abs();
-        fade_in(&mut self.errors, [1.0, error.abs(), left], prior.gain_memory);
-        let [count, _, all_left] = self.errors;
+        fade_in(&mut self.record, [1.0, error.abs(), left, self.value], prior.record_memory);
+        let [count, _, all_left, _] = self.record;
         // These weights turn squared errors into about absolute ones.
         let weight = 1.0 / (left + 0.5 * all_left / count + 0.2 * distance.abs()).max(1e-100);
         let (by_distance, by_error) = (weight * distance, weight * error);
@@ -97,13 +105,15 @@ impl Share {
         self.surprise += (surprise - self.surprise) / (count + prior.strength / 3.0);
     }
 
-    /// Whether the network has long removed too little of the error to be worth running.
+    /// Whether the network has long done too little to be worth running.
     pub fn is_spent(&self, pace: f64) -> bool {
-        // A reading that is forecast only a few hours ahead costs little, so it must pay more.
-        let is_near = (self.lead as f64) < 6.0 * pace;
-        let (hours, least_gain) = if is_near { (60.0, 0.02) } else { (200.0, 0.002) };
-        let [count, without, with] = self.errors;
-        count > hours * pace && with >= (1.0 - least_gain) * without
+        let [count, without, with, shares] = self.record;
+        if (self.lead as f64) < NEAR_HOURS * pace {
+            count > NEAR_PROOF * pace && with >= (1.0 - LEAST_GAIN) * without
+        } else {
+            // A day ahead, a gain of 1% is worth having and is lost in the noise of a month.
+            count > FAR_PROOF * pace && shares < LEAST_SHARE * count
+        }
     }
 
     pub fn prefetch(&self, fetch: Prefetch, slot: i64) {
@@ -113,13 +123,13 @@ impl Share {
     pub fn save(&self) -> Record {
         Record::new()
             .with("pending", &self.pending.save())
-            .with("sums", &(self.moments, self.errors))
+            .with("sums", &(self.moments, self.record))
             .with("value", &(self.value, self.surprise))
     }
 
     pub fn load(&mut self, record: &Record) -> Result<(), RecordError> {
         self.pending.load(&record.get("pending")?)?;
-        (self.moments, self.errors) = record.get("sums")?;
+        (self.moments, self.record) = record.get("sums")?;
         (self.value, self.surprise) = record.get("value")?;
         Ok(())
     }

@@ -10,8 +10,6 @@ use crate::series::{HOUR, Timeline, Window};
 
 /// The leads, in hours, that have a share of their own, beside the first and the last.
 const SHARE_HOURS: [f64; 4] = [1.0, 4.0, 24.0, 72.0];
-/// A light stream cannot afford a run each hour for long. Its rest grows by an hour in so many days.
-const DAYS_PER_REST_HOUR: f64 = 2.5;
 /// The days of errors that a lead's band has seen when it starts to take over, and when it has.
 const BAND_HANDOVER: [f64; 2] = [3.0, 8.0];
 
@@ -47,12 +45,14 @@ impl Starter {
         self.readings as f64 / self.pace / 24.0
     }
 
-    /// The slots between two runs of the network.
+    /// The slots between two runs of the network. A run costs about as much as all the rest of a
+    /// forecast, and as the stream's own models take over, the latest hours matter less to it.
     fn rest(&self) -> usize {
-        let hours = match self.detail {
-            Detail::Full => 1,
-            Detail::Light => (1 + (self.days() / DAYS_PER_REST_HOUR) as usize).min(LONGEST_REST),
+        let (days_per_hour, longest) = match self.detail {
+            Detail::Full => (10.0, 4),
+            Detail::Light => (2.5, LONGEST_REST),
         };
+        let hours = (1 + (self.days() / days_per_hour) as usize).min(longest);
         (hours as f64 * self.pace) as usize
     }
 
