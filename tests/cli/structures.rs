@@ -35,6 +35,10 @@ fn table(series: &[(f64, f64)]) -> String {
     for (index, (load, temperature)) in series.iter().enumerate() {
         writeln!(text, "{},{load:.3},{temperature:.2}", hour(index)).unwrap();
     }
+    // The last prediction needs weather too: tomorrow's is today's.
+    for (index, (_, temperature)) in (series.len()..).zip(&series[series.len() - 24..]) {
+        writeln!(text, "{},,{temperature:.2}", hour(index)).unwrap();
+    }
     text
 }
 
@@ -93,7 +97,7 @@ fn structures_beat_the_regression_a_day_ahead_and_explain_says_how() {
 
 #[test]
 fn each_method_alone_beats_the_last_value_a_day_ahead() {
-    let series = offices(45);
+    let series = offices(90);
     let changes = series.windows(25).rev().take(series.len() / 3).map(|day| day[24].0 - day[0].0);
     let last_value = changes.map(f64::abs).sum::<f64>() / (series.len() / 3) as f64;
     for method in &MODELS[2..] {
@@ -137,17 +141,18 @@ fn a_stream_with_nothing_to_find_trains_less_and_less_often() {
 fn a_new_response_to_the_weather_is_a_drift_a_day_ahead() {
     let drifts = |later: f64| {
         let response = |index| if index < 24 * 100 { 0.5 } else { later };
-        let series = series(130, 0.0, |index, temperature| response(index) * (temperature - 18.0));
-        // Heat takes a day to tell, so one step ahead the change is lost in the noise.
-        let (mut random, mut heat) = (rand_pcg::Pcg64::seed_from_u64(2), 0.0);
+        let series = series(140, 0.0, |index, temperature| response(index) * (temperature - 18.0));
+        // Heat takes hours to tell, so one step ahead the change is lost in the noise.
+        let (mut random, mut heat, mut noise) = (rand_pcg::Pcg64::seed_from_u64(2), 0.0, 0.0);
         let delayed = series.into_iter().map(|(load, temperature)| {
-            heat += (load - heat) / 30.0;
-            (100.0 + heat + random.sample::<f64, _>(StandardNormal), temperature)
+            heat += (load - heat) / 12.0;
+            noise = 0.8 * noise + random.sample::<f64, _>(StandardNormal);
+            (100.0 + heat + noise, temperature)
         });
         let events = run(&delayed.collect::<Vec<_>>(), &["--model=linear"]).events;
         events.into_iter().filter(|event| event["event"] == "drift").collect::<Vec<_>>()
     };
     assert_eq!(drifts(0.5), [] as [Value; 0]);
-    let found = drifts(4.0);
+    let found = drifts(2.5);
     assert!(found.first().is_some_and(|drift| drift["lead"] == 24), "{found:?}");
 }

@@ -39,7 +39,8 @@ impl Engine {
     pub fn weather_behind(&self, reading: &Observation) -> Option<&str> {
         let weathers = &self.shared.weathers;
         let index = self.shared.catalog.kind_of(&reading.stream).weather?;
-        let is_ahead = weathers.get(index).tracks().iter().any(|it| it.is_ahead_of(reading.time));
+        let ends = weathers.get(index).tracks().iter().filter_map(|track| track.points().last());
+        let is_ahead = ends.map(|(time, _)| time).max() > Some(reading.time.ticks());
         weathers.name(index).filter(|_| !is_ahead && !weathers.is_for(reading))
     }
 }
