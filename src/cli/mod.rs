@@ -5,6 +5,7 @@ mod console;
 mod convert;
 mod explain;
 mod flags;
+mod forecast;
 mod import_state;
 mod pretrain;
 
@@ -20,6 +21,7 @@ use flags::{AllFlags, GeneralFlags, OutputFlags, ReadingFlags};
 
 const EXAMPLES: &str = "\
 Examples:
+  driftcast forecast load.csv --day tomorrow    What is tomorrow's load?
   driftcast backtest load.csv --horizon 24h     How good would the forecasts have been?
   driftcast run load.csv                        Forecast at every row of a file
   collector | driftcast run --state-dir state   Forecast live, and survive restarts
@@ -57,6 +59,8 @@ enum Command {
         #[command(flatten)]
         flags: AllFlags,
     },
+    /// Print each stream's latest forecast as CSV, from a file or from stored state
+    Forecast(forecast::Args),
     /// Replay a file, and score the forecasts beside two baselines
     Backtest(backtest::Args),
     /// Print any accepted input as observations, in time order
@@ -80,6 +84,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Run { file, flags } => flags.load().and_then(|it| daemon::run(file, it)),
+        Command::Forecast(args) => forecast::execute(args),
         Command::Backtest(args) => backtest::execute(args),
         Command::Convert(args) => convert(&args),
         Command::Explain(args) => explain::execute(args),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ConfigError, KafkaSettings};
+use super::{Bytes, ConfigError, KafkaSettings};
 use crate::format::OutputFormat;
 use crate::monitor::MonitorSettings;
 use crate::series::Interval;
@@ -30,9 +30,13 @@ pub struct DaemonSettings {
     pub training_threads: Option<NonZeroUsize>,
     /// The most streams in memory. Observations of further streams are refused.
     pub max_streams: NonZeroUsize,
+    /// What the process may use. Unset, the least that its cgroup, its limits and the machine allow.
+    pub max_memory: Option<Bytes>,
     /// How long a stream may be silent before it leaves memory. Unset, a week or three of its
     /// intervals, whichever is longer.
     pub idle_timeout: Option<Interval>,
+    /// The least time between a stream's revisions, while it gets no readings.
+    pub revision_interval: Interval,
     pub log_format: LogFormat,
     pub log_level: LogLevel,
     /// Kafka's bootstrap servers. Setting them is what turns Kafka on.
@@ -57,7 +61,9 @@ impl Default for DaemonSettings {
             workers: NonZeroUsize::MIN,
             training_threads: None,
             max_streams: const { NonZeroUsize::new(200_000).unwrap() },
+            max_memory: None,
             idle_timeout: None,
+            revision_interval: Interval::Millis(1000),
             log_format: LogFormat::default(),
             log_level: LogLevel::default(),
             brokers: None,

@@ -2,6 +2,7 @@
 //!
 //! Users see one flat list of keys. Each key belongs to the section that has a field of its name.
 
+use std::fmt;
 use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use wildmatch::WildMatch;
 use super::sources::OverrideTable;
 use super::{Assignment, ConfigError, DaemonSettings};
 use crate::forecaster::{CheckedSettings, ForecastSettings};
-use crate::format::InputSettings;
+use crate::format::{InputSettings, plain_spaces};
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -24,8 +25,15 @@ pub(super) struct Sections {
 /// The settings of the streams whose names match a pattern.
 #[derive(Debug, Clone)]
 pub struct Override {
-    pub patterns: Vec<WildMatch>,
+    pub(super) patterns: Vec<WildMatch>,
     pub forecast: ForecastSettings,
+    pub(super) given: Document,
+}
+
+impl Override {
+    pub fn matches(&self, stream: &str) -> bool {
+        self.patterns.iter().any(|pattern| pattern.matches(stream))
+    }
 }
 
 /// A key that users write, and its place in [`Sections`].
@@ -54,7 +62,14 @@ pub(super) static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
 
 /// The values given so far, laid out as [`Sections`].
 #[derive(Clone)]
-pub(super) struct Document(Value);
+pub struct Document(Value);
+
+/// The values are left out, because they may hold a password.
+impl fmt::Debug for Document {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_tuple("Document").finish_non_exhaustive()
+    }
+}
 
 impl Default for Document {
     fn default() -> Self {
@@ -92,6 +107,17 @@ impl Document {
         self.0.clone().try_into().map_err(|error| ConfigError::new("settings", describe(&error)))
     }
 
+    /// The model settings so far, with those that were not given taken from `defaults`.
+    pub(super) fn forecast_over(
+        &self,
+        defaults: &ForecastSettings,
+    ) -> Result<ForecastSettings, ConfigError> {
+        let mut merged =
+            Value::try_from(defaults).map_err(|it| ConfigError::new("settings", it))?;
+        self.0.get("forecast").into_iter().for_each(|given| merge(&mut merged, given.clone()));
+        merged.try_into().map_err(|error| ConfigError::new("settings", describe(&error)))
+    }
+
     /// The model settings so far, with an override's on top.
     pub(super) fn overridden(&self, table: &OverrideTable) -> Result<Override, ConfigError> {
         let mut document = self.clone();
@@ -105,8 +131,9 @@ impl Document {
         let forecast = document.sections()?.forecast;
         CheckedSettings::new(forecast.clone())
             .map_err(|error| ConfigError::new(&table.place, error))?;
-        let patterns = table.patterns.iter().map(|pattern| WildMatch::new(pattern)).collect();
-        Ok(Override { patterns, forecast })
+        let patterns =
+            table.patterns.iter().map(|pattern| WildMatch::new(&plain_spaces(pattern))).collect();
+        Ok(Override { patterns, forecast, given: document })
     }
 }
 
@@ -125,6 +152,7 @@ fn merge(base: &mut Value, value: Value) {
     match (base, value) {
         (Value::Table(base), Value::Table(table)) => {
             for (key, value) in table {
+                let key = plain_spaces(&key).into_owned();
                 merge(base.entry(key).or_insert(Table::new().into()), value);
             }
         }

@@ -6,16 +6,19 @@ mod daemon;
 mod document;
 mod kafka;
 mod print;
+mod size;
 mod sources;
 mod starting_model;
 
 use std::path::Path;
 
 pub use daemon::{DaemonSettings, LogFormat, LogLevel};
-use document::{Document, Override};
+use document::Document;
+pub use document::Override;
 pub use kafka::KafkaSettings;
 #[cfg(feature = "kafka")]
 pub use kafka::{Delivery, Topics};
+pub use size::Bytes;
 pub use sources::{Assignment, ConfigError, Flags};
 
 use crate::forecaster::{CheckedSettings, ForecastSettings, Horizon};
@@ -32,6 +35,8 @@ pub struct Settings {
     /// `DRIFTCAST_*` variables that name no setting. They are no error, because others set them
     /// too: Kubernetes does for a service called driftcast.
     pub ignored_variables: Vec<String>,
+    /// What the file, the variables and the flags have set.
+    pub given: Document,
 }
 
 impl Settings {
@@ -59,12 +64,17 @@ impl Settings {
             input: sections.input,
             daemon: sections.daemon,
             ignored_variables: ignored.into_iter().map(|variable| variable.place).collect(),
+            given: document,
         };
         starting_model::read(&mut settings.forecast.starting_model)?;
         for each in &mut settings.overrides {
             starting_model::read(&mut each.forecast.starting_model)?;
         }
         settings.daemon.validate()?;
+        let has_weather_stream = settings.all_forecasts().any(|it| it.weather_stream.is_some());
+        if settings.input.weather.is_some() && has_weather_stream {
+            return Err(ConfigError::new("weather", "set either it or `weather_stream`, not both"));
+        }
         settings.read_options().validate().map_err(|error| ConfigError::new("settings", error))?;
         Ok(settings)
     }
@@ -72,6 +82,36 @@ impl Settings {
     /// The general model settings, then those of each override.
     pub fn all_forecasts(&self) -> impl Iterator<Item = &ForecastSettings> {
         std::iter::once(&self.forecast).chain(self.overrides.iter().map(|each| &each.forecast))
+    }
+
+    pub fn all_forecasts_mut(&mut self) -> impl Iterator<Item = &mut ForecastSettings> {
+        let overrides = self.overrides.iter_mut().map(|each| &mut each.forecast);
+        std::iter::once(&mut self.forecast).chain(overrides)
+    }
+
+    /// The model settings that apply to a stream, and to those like it.
+    pub fn forecast_mut(&mut self, stream: &str) -> &mut ForecastSettings {
+        let matching = self.overrides.iter_mut().find(|each| each.matches(stream));
+        matching.map_or(&mut self.forecast, |each| &mut each.forecast)
+    }
+
+    /// A stream's model settings, with those that were not given taken from `defaults`.
+    pub fn forecast_over(
+        &self,
+        stream: &str,
+        defaults: &ForecastSettings,
+    ) -> Result<ForecastSettings, ConfigError> {
+        let matching = self.overrides.iter().find(|each| each.matches(stream));
+        matching.map_or(&self.given, |each| &each.given).forecast_over(defaults)
+    }
+
+    /// Takes the model settings that were not given from `defaults`.
+    pub fn change_defaults(&mut self, defaults: &ForecastSettings) -> Result<(), ConfigError> {
+        self.forecast = self.given.forecast_over(defaults)?;
+        for each in &mut self.overrides {
+            each.forecast = each.given.forecast_over(defaults)?;
+        }
+        Ok(())
     }
 
     /// How to read input, with covariates known far enough ahead for the longest horizon.

@@ -6,6 +6,8 @@ use std::path::Path;
 use serde::Serialize;
 use toml::{Table, Value};
 
+use crate::format::plain_spaces;
+
 const PREFIX: &str = "DRIFTCAST_";
 /// It names the file, and is no setting itself.
 const FILE_VARIABLE: &str = "DRIFTCAST_CONFIG";
@@ -22,8 +24,20 @@ pub struct ConfigError {
 
 impl ConfigError {
     pub(super) fn new(place: impl ToString, cause: impl ToString) -> Self {
-        Self { place: place.to_string(), cause: cause.to_string() }
+        Self { place: visible(&place.to_string()), cause: visible(&cause.to_string()) }
     }
+}
+
+/// A no-break or zero-width space, as text copied from a page or a spreadsheet has.
+fn is_odd_space(character: char) -> bool {
+    !character.is_ascii() && plain_spaces(character.encode_utf8(&mut [0; 4])).is_empty()
+}
+
+/// A message must not quote a wrong value that looks right.
+fn visible(text: &str) -> String {
+    let show =
+        |it: char| if is_odd_space(it) { it.escape_unicode().collect() } else { String::from(it) };
+    text.chars().map(show).collect()
 }
 
 /// One value for one key.
@@ -40,7 +54,7 @@ pub struct Assignment {
 impl Assignment {
     /// Text for a key such as `horizon` or `metrics.max_streams`.
     pub fn text(place: String, key: &str, text: &str) -> Self {
-        let mut keys: Vec<String> = key.split('.').map(str::to_owned).collect();
+        let mut keys: Vec<String> = key.split('.').map(|key| plain_spaces(key).into()).collect();
         let mut readings = vec![Value::from(text)];
         if keys.len() > PROPERTIES.len() && keys.iter().zip(PROPERTIES).all(|(a, b)| a == b) {
             let property = keys.split_off(PROPERTIES.len()).join(".");
@@ -66,7 +80,8 @@ impl Assignment {
     }
 
     fn typed(place: &str, key: &str, value: Value) -> Self {
-        let (key, readings) = (key.replace('-', "_"), vec![with_dates_as_text(value)]);
+        let (key, readings) =
+            (plain_spaces(key).replace('-', "_"), vec![with_dates_as_text(value)]);
         Self { place: format!("{place}, key `{key}`"), key, path: Vec::new(), readings }
     }
 }
@@ -116,8 +131,12 @@ pub(super) fn read_file(path: &Path) -> Result<(Vec<Assignment>, Vec<OverrideTab
     if text.len() as u64 > MAX_FILE_BYTES {
         return Err(ConfigError::new(place, "a settings file may hold at most 16 MiB"));
     }
+    let parsed = text.parse().or_else(|_| {
+        text = text.split_inclusive('\n').map(plain_outside_quotes).collect();
+        text.parse()
+    });
     // The error's own text would quote the line, which may hold a password.
-    let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
+    let mut table: Table = parsed.map_err(|error: toml::de::Error| {
         let before = text.bytes().take(error.span().map_or(0, |span| span.start));
         let line = 1 + before.filter(|&byte| byte == b'\n').count();
         ConfigError::new(format!("{place}, line {line}"), error.message())
@@ -136,6 +155,20 @@ pub(super) fn read_file(path: &Path) -> Result<(Vec<Assignment>, Vec<OverrideTab
         Some(_) => return Err(ConfigError::new(place, "write each override as `[[override]]`")),
     };
     Ok((assignments(&place, table), overrides))
+}
+
+/// TOML takes only plain spaces around keys and values.
+fn plain_outside_quotes(line: &str) -> String {
+    let mut quote = None;
+    let plain = |character| {
+        match (quote, character) {
+            (None, '"' | '\'') => quote = Some(character),
+            (None, _) if is_odd_space(character) => return ' ',
+            _ => quote = quote.filter(|&open| open != character),
+        }
+        character
+    };
+    line.chars().map(plain).collect()
 }
 
 fn assignments(place: &str, table: Table) -> Vec<Assignment> {

@@ -5,6 +5,7 @@ mod event_log;
 mod failure;
 #[cfg(feature = "kafka")]
 mod kafka;
+mod memory;
 mod pipe;
 mod replay;
 mod stop;
@@ -55,7 +56,6 @@ pub fn run(file: Option<PathBuf>, settings: Settings) -> Result<(), Failure> {
 
 /// Visits one stored stream or all, each under the settings that it was stored with. It takes no
 /// lock and changes nothing, so the daemon may be running.
-#[allow(dead_code)]
 pub fn read_stored(
     settings: &Settings,
     stream: Option<&str>,
@@ -86,6 +86,9 @@ pub fn import_state(directory: &Path, settings: &Settings) -> Result<(), Failure
 /// Checks the settings that only a transport can judge.
 pub fn check(settings: &Settings) -> Result<(), Failure> {
     match settings.daemon.brokers {
+        Some(_) if settings.input.weather.is_some() => Err(Failure::usage(
+            "with `brokers`, weather comes in a topic: set `weather_stream` in place of `weather`",
+        )),
         #[cfg(feature = "kafka")]
         Some(_) => kafka::check(settings),
         #[cfg(not(feature = "kafka"))]

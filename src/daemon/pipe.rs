@@ -29,6 +29,8 @@ const BATCHES: usize = 2;
 const TICK: Duration = Duration::from_millis(20);
 /// How long one sweep may hold up forecasts.
 const SWEEP_BUDGET: Duration = Duration::from_millis(2);
+/// How many revisions may hold up forecasts.
+const REVISIONS_AT_ONCE: usize = 256;
 /// So few bytes are written sooner than the sink's thread wakes up.
 const SHORT_OUTPUT: usize = 16 << 10;
 /// How long a stop waits for a reader of standard output that does not read.
@@ -46,8 +48,9 @@ pub(super) async fn run(
     let opening = blocking(move || {
         EventLog::spare(&settings.daemon, file.as_deref().unwrap_or(Path::new("/dev/stdin")))?;
         let reader = Reader::open(file.as_deref(), &settings.read_options())?;
-        setup.training = if reader.is_file() { Training::Wait } else { Training::Background };
-        Ok((reader, Session::open(&settings, setup)?))
+        let is_live = !reader.is_file();
+        setup.training = if is_live { Training::Background } else { Training::Wait };
+        Ok((reader, Session::open(&settings, setup, is_live)?))
     });
     let (reader, session) = tokio::select! {
         opened = opening => opened?,
@@ -104,7 +107,7 @@ fn fill(batch: &mut Batch, reader: &mut Reader, monitor: &Monitor) -> Result<boo
     while batch.is_empty() || (!batch.is_full() && reader.has_waiting()) {
         let entry = batch.spare();
         let item = reader.read(&mut entry.observation);
-        reader.take_notes().iter().for_each(|note| tracing::info!("{note}"));
+        reader.log_notes();
         match item? {
             Item::Observation => {
                 entry.position = reader.line() as i64;
@@ -128,12 +131,14 @@ struct Session {
     events: EventLog,
     output: Output,
     stdout: Sink<Output>,
+    /// Otherwise the input is a file, and the clock must not decide any output.
+    is_live: bool,
     monitor: Monitor,
     stop: Stop,
 }
 
 impl Session {
-    fn open(settings: &Settings, setup: Setup) -> Result<Self, Failure> {
+    fn open(settings: &Settings, setup: Setup, is_live: bool) -> Result<Self, Failure> {
         let (daemon, Setup { monitor, interrupt: stop, .. }) = (&settings.daemon, setup.clone());
         let mut engine = Engine::new(settings, setup)?;
         engine.grow_to(daemon.workers.get());
@@ -142,7 +147,16 @@ impl Session {
         let events = EventLog::open(daemon, checkpoints.is_some())?;
         let (reporter, stopper) = (monitor.clone(), stop.clone());
         let stdout = Sink::spawn(move |output: &mut Output| output.print(&reporter, &stopper));
-        Ok(Self { engine, checkpoints, events, output: Output::default(), stdout, monitor, stop })
+        Ok(Self {
+            engine,
+            checkpoints,
+            events,
+            output: Output::default(),
+            stdout,
+            is_live,
+            monitor,
+            stop,
+        })
     }
 
     /// Forecasts until the source ends. After a stop, it answers the batches already read.
@@ -157,22 +171,29 @@ impl Session {
         let (mut ticks, stop) = (IntervalStream::new(timer), self.stop.clone());
         loop {
             tokio::select! {
-                biased;
-                () = stop.requested(), if !batches.is_closed() => batches.close(),
-                _ = ticks.next() => self.sweep().await?,
-                batch = batches.recv() => {
-                    let Some(mut batch) = batch else { break };
-                    self.forecast(&mut batch)?;
-                    self.publish().await?;
-                    let _ = used.try_send(batch);
-                }
-                _ = free_trainers.recv() => {}
+                           biased;
+                           () = stop.requested(), if !batches.is_closed() => batches.close(),
+                           _ = ticks.next() => {
+            if self.is_live {
+            self.revise().await?;
             }
+            self.sweep().await?;
+            }
+                           batch = batches.recv() => {
+                               let Some(mut batch) = batch else { break };
+                               self.forecast(&mut batch)?;
+                               self.publish().await?;
+                               let _ = used.try_send(batch);
+                           }
+                           _ = free_trainers.recv() => {}
+                       }
             // A stream that a stop has cut short must not get its training, and go on after a gap.
             if !stop.is_requested() {
                 self.engine.poll();
             }
         }
+        self.engine.start_rounds();
+        while self.revise().await? {}
         self.stdout.flush().await.map(|()| self)
     }
 
@@ -189,6 +210,7 @@ impl Session {
         self.output.read_at = batch.read_at;
         for entry in batch.entries() {
             let results = self.engine.results(entry);
+            self.output.predictions.extend_from_slice(results.revision);
             self.output.predictions.extend_from_slice(results.prediction);
             for event in results.events {
                 self.events.push(&entry.observation.stream, event);
@@ -199,6 +221,16 @@ impl Session {
             }
         }
         self.events.flush()
+    }
+
+    /// Publishes some of the revisions that are due. True if there are more.
+    async fn revise(&mut self) -> Result<bool, Failure> {
+        let Output { predictions, read_at } = &mut self.output;
+        predictions.clear();
+        *read_at = None;
+        let add = |_: &str, revision: &[u8]| predictions.extend_from_slice(revision);
+        let has_more = self.engine.revise(0..self.engine.shards(), REVISIONS_AT_ONCE, add);
+        self.publish().await.map(|()| has_more)
     }
 
     async fn publish(&mut self) -> Result<(), Failure> {

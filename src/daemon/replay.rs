@@ -49,6 +49,10 @@ impl Replay {
         &self.engine.shard(0).outcome
     }
 
+    pub fn forecasters(&self) -> impl Iterator<Item = (&str, &Forecaster)> {
+        self.engine.shard(0).forecasters()
+    }
+
     pub fn forecaster(&self, stream: &str) -> Option<&Forecaster> {
         self.engine.shard(0).forecaster(stream)
     }

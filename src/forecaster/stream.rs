@@ -109,7 +109,6 @@ impl Forecaster {
     /// Forecasts again from the latest reading, with the window and the weather as they are now.
     /// `outcome` gets a prediction, with the next revision number, if the path has changed. No
     /// later prediction or event depends on whether this was called.
-    #[allow(dead_code)]
     pub(crate) fn revise(&mut self, shared: Option<&Weather>, outcome: &mut Outcome) {
         let Some(tracker) = &mut self.tracker else { return outcome.clear(Time::default()) };
         outcome.clear(tracker.stamps.issued);
@@ -305,7 +304,6 @@ impl Forecaster {
     }
 
     /// The same, cut to some leads counted from 0. Its peak and risks are those of that part.
-    #[allow(dead_code)]
     pub(crate) fn prediction_over(&self, leads: Range<usize>) -> Option<Prediction> {
         let mut prediction = self.last_prediction()?.over(leads)?;
         self.limits.describe(&self.settings, &mut prediction);

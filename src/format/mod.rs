@@ -24,7 +24,7 @@ mod text;
 pub use encoder::Encoder;
 pub use error::{Cause, ReadError, Reject};
 pub use message::MessageDecoder;
-pub use reader::{Item, Reader};
+pub use reader::{Item, Reader, WeatherFile};
 pub use settings::{
     DateOrder, DecimalMark, InputFormat, InputSettings, LineProtocolMapping, OutputFormat,
     ReadOptions, Stamps, TimeUnit,

@@ -1,5 +1,7 @@
 //! Each limit is refused by name, and the input after it is still read.
 
+mod memory;
+
 use std::io::Write;
 
 use serde_json::json;

@@ -1,5 +1,9 @@
 //! `run` on files and pipes: flushing, threads, limits, signals and exit statuses.
 
+mod forecast;
+mod how_to;
+mod revisions;
+
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
@@ -136,7 +140,7 @@ fn a_weather_stream_serves_the_streams_that_name_it() {
 
 #[test]
 fn help_has_examples_and_completions_know_the_flags() {
-    for command in ["run", "explain", "check-config"] {
+    for command in ["run", "forecast", "explain", "check-config"] {
         assert!(driftcast(&[command, "--help"]).run().ok().stdout.contains("Examples:"));
     }
     for shell in ["bash", "zsh", "fish"] {

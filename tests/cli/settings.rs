@@ -104,6 +104,31 @@ fn the_first_override_that_matches_applies() {
 }
 
 #[test]
+fn a_no_break_space_counts_as_a_space_or_is_shown() {
+    let scratch = Scratch::new();
+    let file = "\u{a0}horizon\u{a0}=\u{202f}2\n'seed\u{200b}' = 7\nevents = 'a\u{a0}b'\n\
+                [retraining]\n'trial\u{a0}' = 4\n\
+                [[override]]\nstreams = 'feeder\u{a0}*'\nhorizon = 3";
+    let file = scratch.write("a.toml", file);
+    let settings =
+        applied(driftcast(&["check-config", "--config", &file, "--set=window\u{a0}=99"]));
+    let values = [
+        &settings["horizon"],
+        &settings["seed"],
+        &settings["retraining"]["trial"],
+        &settings["window"],
+    ];
+    assert_eq!(values, [2, 7, 4, 99].map(toml::Value::from).each_ref());
+    assert_eq!(settings["events"], "a\u{a0}b".into());
+
+    let flags = ["run", "--config", &file, "--events", &scratch.path("events")];
+    let output = driftcast(&flags).stdin(readings(&["feeder 7"], 0..10)).run().ok().json();
+    assert_eq!(output[0]["points"].as_array().unwrap().len(), 3);
+    let error = driftcast(&["run", "--set=profile=light\u{200b}"]).run().refused();
+    assert!(error.contains(r"`light\u{200b}` is not one of"), "{error}");
+}
+
+#[test]
 fn what_it_prints_is_a_file_of_the_same_settings() {
     let scratch = Scratch::new();
     let file = "country = 'AU-VIC'\ninput_format = 'json'\n[input.json]\ntime = 'at'\n\

@@ -1,5 +1,7 @@
 //! `--state-dir` and `explain`.
 
+mod changed_settings;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::process::Command;

@@ -84,6 +84,10 @@ pub struct DaemonFlags {
     /// Threads that forecast [default: 1]
     #[arg(long, value_name = "N")]
     workers: Option<String>,
+    /// The memory that the process may use, such as 2GiB; it bounds the streams [default: the
+    /// limit of its container, or the machine's memory]
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<String>,
     /// How long a silent stream stays in memory [default: 7d, or three intervals if longer]
     #[arg(long, value_name = "DURATION")]
     idle_timeout: Option<String>,
@@ -92,17 +96,15 @@ pub struct DaemonFlags {
 /// The flags that say where stored state is, for the commands that only read it.
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Stored state")]
-#[allow(dead_code)]
 pub struct StoreFlags {
     /// The directory that `run` checkpoints to; the daemon may be running
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub(super) state_dir: Option<String>,
+    state_dir: Option<String>,
     #[command(flatten)]
     #[serde(skip)]
     brokers: BrokerFlags,
 }
 
-#[allow(dead_code)]
 impl StoreFlags {
     pub fn load(&self, general: &GeneralFlags, others: &[&dyn Flags]) -> Result<Settings, Failure> {
         general.load(&[others, &[self, self.brokers.checked()?]].concat())

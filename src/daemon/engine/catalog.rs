@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use compact_str::CompactString;
 use indexmap::IndexMap;
-use wildmatch::WildMatch;
 
 use super::Setup;
-use crate::config::Settings;
+use crate::config::{Override, Settings};
 use crate::daemon::Failure;
 use crate::forecaster::{CheckedSettings, ForecastSettings, Horizon, MAX_HORIZON, Training};
-use crate::series::{Interval, Observation, Weather};
+use crate::format::plain_spaces;
+use crate::series::{Interval, Observation, Time, Weather};
 
 /// What the streams with the same settings share.
 pub(super) struct Kind {
@@ -21,15 +21,16 @@ pub(super) struct Kind {
 
 pub(super) struct Catalog {
     general: Kind,
-    overrides: Vec<(Vec<WildMatch>, Kind)>,
+    overrides: Vec<(Override, Kind)>,
 }
 
 impl Catalog {
     pub(super) fn new(settings: &Settings, setup: &Setup) -> Result<(Self, Weathers), Failure> {
         let mut weathers = Weathers::default();
         let mut kind = |forecast: &ForecastSettings| -> Result<Kind, Failure> {
-            let weather = (forecast.weather_stream.as_deref())
-                .map(|name| weathers.0.insert_full(name.into(), SharedWeather::default()).0);
+            let weather = (forecast.weather_stream.as_deref()).map(|name| {
+                weathers.streams.insert_full(plain_spaces(name).into(), SharedWeather::default()).0
+            });
             let mut forecast = forecast.clone();
             forecast.training.get_or_insert(setup.training);
             forecast.warmup = setup.warmup;
@@ -37,21 +38,24 @@ impl Catalog {
         };
         let general = kind(&settings.forecast)?;
         let overrides = (settings.overrides.iter())
-            .map(|each| Ok((each.patterns.clone(), kind(&each.forecast)?)))
+            .map(|each| Ok((each.clone(), kind(&each.forecast)?)))
             .collect::<Result<_, Failure>>()?;
         Ok((Self { general, overrides }, weathers))
     }
 
     /// The first override that matches wins.
     pub(super) fn kind_of(&self, stream: &str) -> &Kind {
-        (self.overrides.iter())
-            .find(|(patterns, _)| patterns.iter().any(|pattern| pattern.matches(stream)))
-            .map_or(&self.general, |(_, kind)| kind)
+        let matching = self.overrides.iter().find(|(each, _)| each.matches(stream));
+        matching.map_or(&self.general, |(_, kind)| kind)
     }
 
     /// Whether any stream trains in this way.
     pub(super) fn uses(&self, training: Training) -> bool {
         self.kinds().any(|kind| kind.settings.training == Some(training))
+    }
+
+    pub(super) fn revises(&self) -> bool {
+        self.kinds().any(|kind| kind.settings.revisions)
     }
 
     /// The longest horizon in steps, taking streams of unknown interval to be at 5 minutes.
@@ -73,56 +77,69 @@ impl Catalog {
 
 /// The weather streams that the settings name. They bound how many there are.
 #[derive(Default)]
-pub struct Weathers(IndexMap<CompactString, SharedWeather, foldhash::fast::RandomState>);
+pub struct Weathers {
+    streams: IndexMap<CompactString, SharedWeather, foldhash::fast::RandomState>,
+    /// The stamp of the last reading of any stream. Weather from long before it is dropped.
+    now: Option<Time>,
+}
 
 #[derive(Default)]
 struct SharedWeather {
     weather: Weather,
+    /// Rises with each change.
+    version: u64,
     is_unsaved: bool,
 }
 
 impl Weathers {
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.streams.is_empty()
     }
 
     /// Whether an observation belongs to a weather stream.
     pub fn is_for(&self, observation: &Observation) -> bool {
-        self.0.contains_key(&observation.stream)
+        self.streams.contains_key(&observation.stream)
     }
 
     /// Takes the covariates of an observation, if it belongs to a weather stream.
     pub fn record(&mut self, observation: &Observation) {
-        if let Some(shared) = self.0.get_mut(&observation.stream) {
+        self.now = observation.reading().map(|_| observation.time).or(self.now);
+        if let Some(shared) = self.streams.get_mut(&observation.stream) {
             shared.weather.record(observation);
+            self.now.inspect(|&now| shared.weather.trim(now));
+            shared.version += 1;
             shared.is_unsaved = true;
         }
     }
 
+    pub(super) fn version(&self, index: usize) -> u64 {
+        self.streams[index].version
+    }
+
     pub(super) fn get(&self, index: usize) -> &Weather {
-        &self.0[index].weather
+        &self.streams[index].weather
     }
 
     #[cfg(feature = "kafka")]
     pub(super) fn name(&self, index: usize) -> Option<&str> {
-        self.0.get_index(index).map(|(name, _)| name.as_str())
+        self.streams.get_index(index).map(|(name, _)| name.as_str())
     }
 
     /// Does nothing for a stream that the settings no longer name.
     pub fn restore(&mut self, stream: &str, weather: Weather) {
-        if let Some(shared) = self.0.get_mut(stream) {
+        if let Some(shared) = self.streams.get_mut(stream) {
             shared.weather = weather;
         }
     }
 
     /// Those that have changed, which then count as saved.
     pub fn take_unsaved(&mut self) -> impl Iterator<Item = (&CompactString, &Weather)> {
-        (self.0.iter_mut()).filter_map(|(stream, shared)| {
+        (self.streams.iter_mut()).filter_map(|(stream, shared)| {
             std::mem::take(&mut shared.is_unsaved).then_some((stream, &shared.weather))
         })
     }
 
     pub fn mark_unsaved(&mut self) {
-        self.0.values_mut().for_each(|shared| shared.is_unsaved = true);
+        self.streams.values_mut().for_each(|shared| shared.is_unsaved = true);
     }
 }

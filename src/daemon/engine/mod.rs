@@ -7,12 +7,17 @@
 #[cfg(test)]
 mod allocations;
 mod batch;
+mod capacity;
 mod catalog;
+mod changed_settings;
+mod footprint;
+mod journal;
 #[cfg(feature = "kafka")]
 mod partitions;
 mod queue;
 mod results;
 mod resume;
+mod revisions;
 mod setup;
 mod shard;
 mod stream;
@@ -22,14 +27,17 @@ mod tests;
 mod trainers;
 mod training;
 
+use std::collections::HashSet;
 use std::sync::Mutex;
-use std::sync::atomic::AtomicUsize;
 use std::thread;
 use std::time::{Instant, SystemTime};
 
 pub(super) use batch::{Batch, Entry};
+use capacity::Capacity;
 use catalog::Catalog;
 pub(super) use catalog::Weathers;
+pub(super) use changed_settings::Replaced;
+pub(super) use journal::Journal;
 pub use results::Refusal;
 use results::Results;
 pub(super) use resume::Progress;
@@ -40,6 +48,7 @@ pub(super) use sweep::{Save, Swept};
 use trainers::Trainers;
 
 use super::Failure;
+use super::memory::MemoryBudget;
 use crate::config::Settings;
 use crate::forecaster::Outcome;
 use crate::monitor::Signal;
@@ -56,6 +65,8 @@ pub(super) struct Engine {
     /// The shard at which the next sweep begins.
     sweep_from: usize,
     reported_queue: Option<(usize, usize)>,
+    /// What has been said of stored state. A fleet would say the same of each stream.
+    warnings: HashSet<String>,
 }
 
 impl Engine {
@@ -64,18 +75,15 @@ impl Engine {
         let daemon = &settings.daemon;
         let (catalog, weathers) = Catalog::new(settings, &setup)?;
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as i64;
-        let shared = Shared {
-            trainers: Trainers::start(daemon, &catalog, &setup)
-                .map_err(|error| Failure::other(format!("cannot start a trainer: {error}")))?,
-            catalog,
-            weathers,
-            streams: AtomicUsize::new(0),
-            settings: daemon.clone(),
-            now,
-            setup,
-        };
+        let trainers = Trainers::start(daemon, &catalog, &setup)
+            .map_err(|error| Failure::other(format!("cannot start a trainer: {error}")))?;
+        let budget = MemoryBudget::find(daemon, trainers.threads);
+        let capacity = Capacity::new(daemon.max_streams.get(), budget, &setup.monitor);
+        let settings = daemon.clone();
+        let shared = Shared { catalog, weathers, trainers, capacity, settings, now, setup };
         let started = (Instant::now(), now);
-        Ok(Self { shared, shards: Vec::new(), started, sweep_from: 0, reported_queue: None })
+        let (shards, sweep_from, reported_queue, warnings) = Default::default();
+        Ok(Self { shared, shards, started, sweep_from, reported_queue, warnings })
     }
 
     /// Adds empty shards until there are so many.
@@ -83,6 +91,10 @@ impl Engine {
         let Shared { setup, settings, .. } = &self.shared;
         let shard = || Shard::new(setup.monitor.worker(), (setup.encoder)(settings.output_format));
         self.shards.resize_with(shards.max(self.shards.len()), shard);
+    }
+
+    pub(super) fn shards(&self) -> usize {
+        self.shards.len()
     }
 
     pub(super) fn shard(&self, index: usize) -> &Shard {
@@ -118,9 +130,9 @@ impl Engine {
             for (index, entry) in entries.iter().enumerate() {
                 if self.shared.weathers.is_for(&entry.observation) {
                     self.process_all(&entries[done..index]);
-                    self.shared.weathers.record(&entry.observation);
                     done = index;
                 }
+                self.shared.weathers.record(&entry.observation);
             }
         }
         self.process_all(&entries[done..]);
@@ -167,6 +179,7 @@ impl Engine {
     /// Processes one entry, and encodes nothing.
     pub(super) fn observe_one(&mut self, entry: &Entry) -> Result<&Outcome, Refusal> {
         self.shared.weathers.record(&entry.observation);
+        self.shards[entry.shard].results.clear();
         self.shards[entry.shard].observe(entry, &self.shared)?;
         self.poll();
         Ok(&self.shards[entry.shard].outcome)

@@ -2,18 +2,19 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use compact_str::CompactString;
 use crossbeam_channel::{Receiver, Sender};
 use indexmap::IndexMap;
 
+use super::capacity::Capacity;
 use super::catalog::{Catalog, Weathers};
+use super::footprint::Shape;
 use super::queue::TrainingQueue;
 use super::results::{Refusal, ResultLog};
 use super::stream::{Job, Stream};
 use super::trainers::{Finished, Trainers};
-use super::{Entry, Setup};
+use super::{Entry, Setup, Stored};
 use crate::config::DaemonSettings;
 use crate::forecaster::{Disposition, EventKind, Forecaster, Outcome, Training};
 use crate::format::Encoder;
@@ -28,7 +29,7 @@ pub(super) struct Shared {
     pub(super) catalog: Catalog,
     pub(super) weathers: Weathers,
     pub(super) trainers: Trainers,
-    pub(super) streams: AtomicUsize,
+    pub(super) capacity: Capacity,
     pub(super) settings: DaemonSettings,
     /// Milliseconds since 1970, as of the batch or sweep in hand.
     pub(super) now: i64,
@@ -50,8 +51,13 @@ pub struct Shard {
     pub(super) finished: (Sender<Finished>, Receiver<Finished>),
     /// The streams with a model that the input alone could not bring back cheaply, or at all.
     pub(super) urgent: Vec<CompactString>,
+    /// The streams that outgrew the memory since the last sweep.
+    pub(super) shed: Vec<CompactString>,
     /// The index at which the next sweep begins.
     pub(super) sweep_from: usize,
+    /// When the next round of revisions is due, and the index at which it goes on.
+    pub(super) round_at: i64,
+    pub(super) revise_from: usize,
 }
 
 impl Shard {
@@ -66,8 +72,15 @@ impl Shard {
             queue: TrainingQueue::default(),
             finished: crossbeam_channel::unbounded(),
             urgent: Vec::new(),
+            shed: Vec::new(),
             sweep_from: 0,
+            round_at: 0,
+            revise_from: 0,
         }
+    }
+
+    pub fn forecasters(&self) -> impl Iterator<Item = (&str, &Forecaster)> {
+        self.streams.iter().map(|(name, stream)| (name.as_str(), &*stream.forecaster))
     }
 
     pub fn forecaster(&self, stream: &str) -> Option<&Forecaster> {
@@ -120,6 +133,13 @@ impl Shard {
             return Ok(false);
         };
 
+        let is_revised = stream.is_stale(&shared.weathers)
+            && !entry.is_silent
+            && observation.reading().is_some()
+            && Some(observation.time) > stream.forecaster.latest()
+            && self.revise(index, shared);
+
+        let stream = &mut self.streams[index];
         let (forecaster, outcome) = (&mut stream.forecaster, &mut self.outcome);
         let weather = stream.weather.map(|index| shared.weathers.get(index));
         let observe = AssertUnwindSafe(|| forecaster.observe_into(&observation, weather, outcome));
@@ -130,16 +150,45 @@ impl Shard {
         if let Some(progress) = &mut stream.progress {
             progress.note(observation.time, outcome.disposition, forecaster.latest());
         }
+        stream.journals.retain_mut(|journal| journal.add(&observation));
+        self.book_growth(index, entry, shared)?;
+        let (stream, outcome) = (&mut self.streams[index], &self.outcome);
         if !entry.is_silent {
             self.monitor.record(&observation.stream, &mut stream.monitor, outcome);
+        } else if outcome.prediction().is_some() {
+            stream.monitor.show(&stream.forecaster);
         }
         // Background results of a silent replay could promote a model that nobody hears of.
         let may_train = stream.waits_for_training || !entry.is_silent;
         self.note_change(index, entry, shared);
+        if is_revised && self.outcome.prediction().is_none() {
+            self.save_soon(index, shared);
+        }
         if may_train {
             self.review_training(index, shared);
         }
         Ok(true)
+    }
+
+    /// A stream is larger once it shows a short interval, or gets weather. If it no longer fits, it
+    /// is shed at once: a whole fleet may do the same in this batch.
+    fn book_growth(&mut self, index: usize, entry: &Entry, shared: &Shared) -> Result<(), Refusal> {
+        let stream = &mut self.streams[index];
+        let has_weather = stream.shape.has_weather || !entry.observation.covariates.is_empty();
+        let shape = Shape { interval: stream.forecaster.interval(), has_weather };
+        if std::mem::replace(&mut stream.shape, shape) == shape {
+            return Ok(());
+        }
+        let bytes = stream.eventual_bytes();
+        if bytes > stream.bytes {
+            if let Err(refusal) = shared.capacity.grow(stream.bytes, bytes) {
+                let name = self.remove(index, shared);
+                self.shed.extend(name);
+                return Err(refusal);
+            }
+            stream.bytes = bytes;
+        }
+        Ok(())
     }
 
     fn count(&mut self, entry: &Entry, disposition: Disposition) {
@@ -155,6 +204,13 @@ impl Shard {
             EventKind::Trained { .. } => stream.waits_for_training,
             _ => false,
         });
+        let is_amended =
+            matches!(self.outcome.disposition, Disposition::Corrected | Disposition::Late);
+        if self.outcome.prediction().is_some() {
+            stream.mark_current(&shared.weathers);
+        } else if is_amended || !entry.observation.covariates.is_empty() {
+            stream.current_with = None;
+        }
         stream.position = entry.position;
         // A change that is replayed is no news. If it were, frequent restores would put off the
         // snapshot for ever.
@@ -176,24 +232,25 @@ impl Shard {
         }
     }
 
-    /// Adds a stream that is not here, with a new forecaster unless one is given.
+    /// Adds a stream that is not here, with a new forecaster unless it comes from a store.
     pub(super) fn add(
         &mut self,
         name: &str,
-        forecaster: Option<Forecaster>,
+        restored: Option<(Forecaster, Stored)>,
         shared: &Shared,
     ) -> Result<usize, Refusal> {
-        let limit = shared.settings.max_streams.get();
-        let one_more = |count| (count < limit).then_some(count + 1);
-        let counted = shared.streams.fetch_update(Relaxed, Relaxed, one_more);
-        counted.map_err(|_| Refusal::TooManyStreams(limit))?;
+        shared.capacity.refusal().map_or(Ok(()), Err)?;
         let kind = shared.catalog.kind_of(name);
+        let (forecaster, stored) = restored.unzip();
         let forecaster = forecaster.unwrap_or_else(|| Forecaster::new(Arc::clone(&kind.settings)));
-        let stream = Stream {
+        let mut stream = Stream {
+            shape: Shape { interval: forecaster.interval(), has_weather: kind.weather.is_some() },
             forecaster: Box::new(forecaster),
             monitor: self.monitor.stream(name),
             weather: kind.weather,
             waits_for_training: kind.settings.training == Some(Training::Wait),
+            revises: kind.settings.revisions,
+            current_with: Some(0),
             job: Job::None,
             last_seen: shared.now,
             last_saved: 0,
@@ -201,14 +258,20 @@ impl Shard {
             restored_through: None,
             progress: shared.setup.skips_seen.then(Box::default),
             unsaved: None,
+            bytes: 0,
+            journals: Vec::new(),
         };
+        stored.into_iter().for_each(|stored| stream.resume(stored));
+        stream.bytes = stream.bytes.max(stream.eventual_bytes());
+        shared.capacity.admit(stream.bytes)?;
+        stream.monitor.show(&stream.forecaster);
         Ok(self.streams.insert_full(name.into(), stream).0)
     }
 
     /// The last stream takes the index of the one removed.
     pub(super) fn remove(&mut self, index: usize, shared: &Shared) -> Option<CompactString> {
         let (name, stream) = self.streams.swap_remove_index(index)?;
-        shared.streams.fetch_sub(1, Relaxed);
+        shared.capacity.release(stream.bytes);
         if let Job::Queued { ticket, .. } = stream.job {
             self.queue.remove(ticket);
         }

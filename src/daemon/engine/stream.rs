@@ -2,8 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::catalog::Weathers;
+use super::footprint::Shape;
 use super::queue::Ticket;
-use super::{Entry, Progress};
+use super::{Entry, Journal, Progress};
 use crate::forecaster::Forecaster;
 use crate::monitor::StreamMonitor;
 use crate::series::Observation;
@@ -14,6 +16,9 @@ pub(super) struct Stream {
     pub(super) monitor: StreamMonitor,
     pub(super) weather: Option<usize>,
     pub(super) waits_for_training: bool,
+    pub(super) revises: bool,
+    /// The version of the shared weather that its prediction rests on; `None` after a change of its own.
+    pub(super) current_with: Option<u64>,
     pub(super) job: Job,
     /// When its last message came, in milliseconds since 1970.
     pub(super) last_seen: i64,
@@ -25,6 +30,10 @@ pub(super) struct Stream {
     pub(super) restored_through: Option<i64>,
     pub(super) progress: Option<Box<Progress>>,
     pub(super) unsaved: Option<Unsaved>,
+    /// The memory that is booked for it, and the shape that this was worked out for.
+    pub(super) bytes: usize,
+    pub(super) shape: Shape,
+    pub(super) journals: Vec<Journal>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -53,9 +62,43 @@ pub struct Stored {
     /// The position of the last message that it covers, if positions last from run to run.
     pub position: Option<i64>,
     pub progress: Option<Progress>,
+    /// One for each of the earlier settings that it can go back to.
+    pub journals: Vec<Journal>,
 }
 
 impl Stream {
+    /// Goes on from what a store has kept beside the forecaster.
+    pub(super) fn resume(&mut self, stored: Stored) {
+        self.last_seen = stored.last_seen.min(self.last_seen);
+        self.last_saved = self.last_seen;
+        // It may have weather, which only its next observation will show.
+        self.bytes = stored.forecaster.len();
+        self.journals = stored.journals;
+        match &mut self.progress {
+            Some(progress) => **progress = stored.progress.unwrap_or_default(),
+            None => {
+                // Its last owner may have stopped between a change and its revision.
+                self.current_with = None;
+                self.restored_through = stored.position;
+                self.position = stored.position.unwrap_or(-1);
+            }
+        }
+    }
+
+    /// Whether a revision may differ from its prediction.
+    pub(super) fn is_stale(&self, weathers: &Weathers) -> bool {
+        self.revises && self.current_with != Some(self.weather.map_or(0, |it| weathers.version(it)))
+    }
+
+    pub(super) fn mark_current(&mut self, weathers: &Weathers) {
+        self.current_with = Some(self.weather.map_or(0, |it| weathers.version(it)));
+    }
+
+    pub(super) fn eventual_bytes(&self) -> usize {
+        let journals: usize = self.journals.iter().map(|journal| journal.room).sum();
+        self.shape.bytes(self.forecaster.settings()) + journals
+    }
+
     /// The entry's observation, unless the stored state already includes it.
     pub(super) fn unseen<'a>(&mut self, entry: &'a Entry) -> Option<Cow<'a, Observation>> {
         let mut observation = Cow::Borrowed(&entry.observation);
@@ -80,6 +123,7 @@ impl Stream {
             last_seen: self.last_seen,
             position: self.progress.is_none().then_some(self.position),
             progress: self.progress.as_deref().cloned(),
+            journals: self.journals.clone(),
         }
     }
 }

@@ -3,7 +3,6 @@
 //! A sweep goes a little further through the streams each time and stops at a deadline, which
 //! staggers the snapshots of a large fleet and keeps them from delaying a forecast.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use compact_str::CompactString;
@@ -58,11 +57,15 @@ impl Engine {
         let deadline = Instant::now() + budget;
         let mut sweep = Sweep { save, deadline, shared: &self.shared, swept: Swept::default() };
         shards.for_each(|index| sweep.visit(index, &mut self.shards[index]));
+        for (number, shard) in self.shards.iter_mut().enumerate() {
+            sweep.swept.evicted.extend(shard.shed.drain(..).map(|name| (number, name)));
+        }
+        self.shared.capacity.reopen();
         sweep.swept
     }
 
     pub fn is_full(&self) -> bool {
-        self.shared.streams.load(Relaxed) >= self.shared.settings.max_streams.get()
+        self.shared.capacity.refusal().is_some()
     }
 
     /// Brings back a stream that is not in memory, unless the engine is full.
@@ -72,22 +75,13 @@ impl Engine {
         name: &str,
         stored: Stored,
     ) -> Result<(), SnapshotError> {
-        let (shard, shared) = (&mut self.shards[shard], &self.shared);
-        let settings = shared.catalog.kind_of(name).settings.clone();
+        let settings = self.shared.catalog.kind_of(name).settings.clone();
         let forecaster = Forecaster::restore(&stored.forecaster, settings)?;
-        forecaster.refits().iter().for_each(|refit| tracing::warn!(stream = name, "{refit}"));
-        let Ok(index) = shard.add(name, Some(forecaster), shared) else { return Ok(()) };
-        let stream = &mut shard.streams[index];
-        stream.last_seen = stored.last_seen.min(shared.now);
-        stream.last_saved = stream.last_seen;
-        match &mut stream.progress {
-            Some(progress) => **progress = stored.progress.unwrap_or_default(),
-            None => {
-                stream.restored_through = stored.position;
-                stream.position = stored.position.unwrap_or(-1);
-            }
-        }
-        if stream.waits_for_training {
+        self.log_differences(name, &stored.forecaster)?;
+        forecaster.refits().iter().for_each(|refit| self.warn_once(name, refit.to_string()));
+        let (shard, shared) = (&mut self.shards[shard], &self.shared);
+        let Ok(index) = shard.add(name, Some((forecaster, stored)), shared) else { return Ok(()) };
+        if shard.streams[index].waits_for_training {
             shard.review_training(index, shared);
         }
         Ok(())

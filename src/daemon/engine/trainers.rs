@@ -39,7 +39,7 @@ pub(super) struct Trainers {
     /// Orders are placed only while there is room, or by a worker that then waits for its own, so
     /// this holds at most one for each thread and worker.
     orders: Sender<Order>,
-    threads: usize,
+    pub(super) threads: usize,
     out: Arc<AtomicUsize>,
     tickets: AtomicU64,
     placed: AtomicU64,

@@ -1,21 +1,24 @@
 //! Keeps a state directory up with the engine. A task of its own waits for the disk.
 
-use std::fs::File;
+use std::fs::{self, File};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use compact_str::CompactString;
 
-use super::directory::{STREAM, WEATHER};
+use super::directory::{REPLACED, STREAM, WEATHER};
 use super::{StateDirectory, envelope};
 use crate::config::DaemonSettings;
-use crate::daemon::engine::{Batch, Engine, Save, Swept};
+use crate::daemon::engine::{Batch, Engine, Replaced, Save, Swept};
 use crate::daemon::task::Sink;
 use crate::daemon::{Failure, duration};
 use crate::monitor::{Health, Monitor, Signal};
 
 /// At exit nothing is delayed by a long sweep, and this only bounds the memory that it takes.
 const FINAL_SWEEP: Duration = Duration::from_millis(100);
+/// Replaced snapshots are flushed to the disk this many at a time.
+const MAX_UNWRITTEN: usize = 64;
 
 pub struct Checkpoints {
     directory: StateDirectory,
@@ -51,10 +54,12 @@ impl Checkpoints {
             engine.weathers().restore(&name, weather);
         }
         let files = directory.files(STREAM)?;
-        let mut streams = 0;
-        while streams < files.len() && !engine.is_full() {
-            restore(&directory, &files[streams], engine)?;
-            streams += 1;
+        let streams = restore(&directory, files.iter().cloned(), engine)?;
+        if streams < files.len() {
+            tracing::warn!(
+                streams = files.len() - streams,
+                "no room for some stored streams; their files are kept"
+            );
         }
         if streams > 0 {
             tracing::info!(streams, "resuming from {}", path.display());
@@ -81,7 +86,7 @@ impl Checkpoints {
                 let file = self.directory.file(name, STREAM);
                 // If it cannot be told whether there is one, reading it says why.
                 if file.try_exists().unwrap_or(true) {
-                    restore(&self.directory, &file, engine)?;
+                    restore(&self.directory, [file], engine)?;
                 }
             }
         }
@@ -157,13 +162,49 @@ fn write(
     Ok(())
 }
 
-fn restore(directory: &StateDirectory, file: &Path, engine: &mut Engine) -> Result<(), Failure> {
-    StateDirectory::read(file, |bytes| {
-        let (name, stored) = envelope::open_stream(bytes)?;
-        // A copy under another name would compete with the file that is kept up to date.
-        if directory.file(&name, STREAM) != file {
-            return Err(envelope::StateError::Damaged("the file's name is not that of its stream"));
+/// Restores files for as long as there is room, and counts them.
+fn restore(
+    directory: &StateDirectory,
+    files: impl IntoIterator<Item = PathBuf>,
+    engine: &mut Engine,
+) -> Result<usize, Failure> {
+    let (mut count, mut unwritten) = (0, Files::new());
+    for file in files {
+        if engine.is_full() {
+            break;
         }
-        Ok(engine.restore(engine.shard_of(&name), &name, stored)?)
-    })
+        StateDirectory::read(&file, |bytes| {
+            let (name, mut stored) = envelope::open_stream(bytes)?;
+            // A copy under another name would compete with the file that is kept up to date.
+            if directory.file(&name, STREAM) != file {
+                return Err(envelope::StateError::Damaged(
+                    "the file's name is not that of its stream",
+                ));
+            }
+            let beside = directory.file(&name, REPLACED);
+            let replaced = engine.guard(&name, &mut stored, || read_replaced(&beside))?;
+            unwritten.extend(replaced.map(|it| (beside, envelope::seal_replaced(&it))));
+            Ok(engine.restore(engine.shard_of(&name), &name, stored)?)
+        })?;
+        count += 1;
+        if unwritten.len() == MAX_UNWRITTEN {
+            directory.write(&std::mem::take(&mut unwritten))?;
+        }
+    }
+    if !unwritten.is_empty() {
+        directory.write(&unwritten)?;
+    }
+    Ok(count)
+}
+
+/// The stream can do without them, so a bad file does not stop the start.
+fn read_replaced(file: &Path) -> Replaced {
+    let cause = match fs::read(file).map(|bytes| envelope::open_replaced(&bytes)) {
+        Ok(Ok(replaced)) => return replaced,
+        Err(error) if error.kind() == ErrorKind::NotFound => return Replaced::new(),
+        Ok(Err(error)) => error.to_string(),
+        Err(error) => error.to_string(),
+    };
+    tracing::warn!("cannot go back to the models in {}: {cause}", file.display());
+    Replaced::new()
 }

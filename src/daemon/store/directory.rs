@@ -15,6 +15,7 @@ use crate::format::Printable;
 
 pub const STREAM: &str = "stream";
 pub const WEATHER: &str = "weather";
+pub(super) const REPLACED: &str = "replaced";
 /// The extension of a file that is still being written.
 const PARTIAL: &str = "driftcast-partial";
 const LOCK: &str = "driftcast.lock";

@@ -6,7 +6,7 @@
 use compact_str::CompactString;
 use serde_bytes::{ByteBuf, Bytes};
 
-use crate::daemon::engine::{Progress, Stored};
+use crate::daemon::engine::{Journal, Progress, Replaced, Stored};
 use crate::forecaster::SnapshotError;
 use crate::record::{Record, RecordError};
 use crate::series::Weather;
@@ -34,6 +34,7 @@ pub fn seal_stream(name: &str, stored: &Stored) -> Vec<u8> {
         &(Record::new().with("name", name).with("last_seen", &stored.last_seen))
             .with("position", &stored.position)
             .with("progress", &stored.progress.as_ref().map(Progress::save))
+            .with("journals", &stored.journals.iter().map(Journal::save).collect::<Vec<_>>())
             .with("forecaster", Bytes::new(&stored.forecaster)),
     )
 }
@@ -41,13 +42,28 @@ pub fn seal_stream(name: &str, stored: &Stored) -> Vec<u8> {
 pub fn open_stream(bytes: &[u8]) -> Result<(CompactString, Stored), StateError> {
     let record = open(bytes)?;
     let progress: Option<Record> = record.get("progress")?;
+    let journals: Vec<_> = match record.get("journals") {
+        Err(RecordError::Missing(_)) => Vec::new(),
+        journals => journals?,
+    };
     let stored = Stored {
         forecaster: record.get::<ByteBuf>("forecaster")?.into_vec(),
         last_seen: record.get("last_seen")?,
         position: record.get("position")?,
         progress: progress.as_ref().map(Progress::load).transpose()?,
+        journals: journals.into_iter().map(Journal::load).collect(),
     };
     Ok((record.get("name")?, stored))
+}
+
+pub fn seal_replaced(replaced: &Replaced) -> Vec<u8> {
+    let snapshots: Vec<_> = replaced.iter().map(|snapshot| Bytes::new(snapshot)).collect();
+    seal(&Record::new().with("snapshots", &snapshots))
+}
+
+pub fn open_replaced(bytes: &[u8]) -> Result<Replaced, StateError> {
+    let snapshots: Vec<ByteBuf> = open(bytes)?.get("snapshots")?;
+    Ok(snapshots.into_iter().map(ByteBuf::into_vec).collect())
 }
 
 pub fn seal_weather(name: &str, weather: &Weather) -> Vec<u8> {

@@ -18,7 +18,7 @@ use account::Account;
 use lookahead::Lookahead;
 use parser::{Parser, Step};
 use sorter::{Repeats, Sorter};
-use weather::WeatherFile;
+pub use weather::WeatherFile;
 
 impl ReadOptions {
     /// Finds the mistakes that show without any input.

@@ -1,0 +1,43 @@
+//! The memory that a stream will take in the end. The figures are rough, and meant to err on the
+//! high side.
+
+use crate::forecaster::{ForecastSettings, Horizon, MAX_HORIZON, Model, Profile, Training};
+use crate::series::{DAY, HOUR, Interval};
+
+const KIB: usize = 1024;
+/// The most slots of history that are kept for training.
+const MAX_ARCHIVE: usize = 115_200;
+
+/// What decides a stream's size, besides its settings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Shape {
+    /// Until it is known, the stream is taken to be hourly.
+    pub(super) interval: Option<Interval>,
+    pub(super) has_weather: bool,
+}
+
+impl Shape {
+    pub(super) fn bytes(self, settings: &ForecastSettings) -> usize {
+        let interval = self.interval.or(settings.interval).unwrap_or(Interval::Millis(HOUR));
+        let day = interval.steps_in(DAY).unwrap_or(0).min(MAX_HORIZON);
+        let leads = match settings.horizon {
+            Horizon::Steps(steps) => steps,
+            Horizon::Duration(span) => interval.steps_in(span.ticks()).unwrap_or(1),
+        };
+        let leads = leads.clamp(1, MAX_HORIZON);
+        // Anchors lie ever further apart, and each keeps a row for every lead that is still open.
+        let anchors = if day == 0 { leads.min(30) } else { 1 + leads.ilog2() as usize * 3 / 2 };
+        let (base, anchor, row, step_of_day, structures, archive_days) = match settings.profile {
+            Profile::Full => (150 * KIB, 150 * KIB, 1500, 2 * KIB, 400 * KIB, 750),
+            Profile::Light => (16 * KIB, 14 * KIB, 600, 200, 100 * KIB, 91),
+        };
+        let regression = anchors * anchor + leads * row;
+        let weather = if self.has_weather { regression * 3 / 2 + day * step_of_day } else { 0 };
+        let slot = 4 + 16 * usize::from(self.has_weather) + 2 * anchors / ((day / 48) | 1);
+        let archive = (archive_days * day).min(MAX_ARCHIVE) * slot;
+        let trains = settings.model != Model::Linear && settings.training != Some(Training::Off);
+        let training = if trains { structures + archive } else { 0 };
+        let window = settings.window.unwrap_or(0) * 16;
+        base + regression + weather + day * step_of_day + window + training
+    }
+}
