@@ -4,9 +4,9 @@
 
 #![no_main]
 
-use std::io::Write;
+mod reading;
 
-use driftcast::internals::{DateOrder, Item, Observation, ReadOptions, Reader, Stamps};
+use driftcast::internals::{DateOrder, ReadOptions, Stamps};
 use jiff::tz::TimeZone;
 
 fn options(choice: u8) -> ReadOptions {
@@ -25,20 +25,5 @@ fn options(choice: u8) -> ReadOptions {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&choice, content)) = data.split_first() else { return };
-    let mut file = tempfile::NamedTempFile::new().expect("a scratch file");
-    file.write_all(content).expect("room for it");
-    let mut reader = Reader::open(Some(file.path()), &options(choice)).expect("valid options");
-    let mut observation = Observation::default();
-    while let Ok(item) = reader.read(&mut observation) {
-        match item {
-            Item::Observation => {
-                assert_eq!(observation.time, observation.time.bounded());
-                assert!(observation.value.is_none_or(f64::is_finite));
-                assert!(observation.covariates.iter().all(|(_, value)| value.is_finite()));
-            }
-            Item::Reject(reject) => assert!(!reject.to_string().contains(char::is_control)),
-            Item::End => break,
-        }
-    }
-    assert!(!reader.take_notes().concat().contains(char::is_control));
+    reading::check(content, &options(choice));
 });

@@ -115,8 +115,14 @@ pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
     plain.parse::<f64>().ok().map(|number| sign * number)
 }
 
+/// A small count, however a spreadsheet has written it: `30`, `30.0`, `3.0E+01`.
+pub(super) fn whole(text: &str) -> Option<u16> {
+    let number = parse(text, DecimalMark::Point)?;
+    (number == f64::from(number as u16)).then_some(number as u16)
+}
+
 /// The ASCII form of a full-width character.
-fn narrow(c: char) -> char {
+pub(super) fn narrow(c: char) -> char {
     match c {
         '！'..='～' => char::from((u32::from(c) - 0xfee0) as u8),
         _ => c,

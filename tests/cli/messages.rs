@@ -178,3 +178,10 @@ fn a_no_break_space_makes_no_second_stream() {
     let input = format!("{}\n{}\n", line("mill 7"), line("mill\u{a0}7\u{a0}"));
     assert_eq!(convert(&input, &[]), [at_noon("mill 7", 1.0), at_noon("mill 7", 1.0)]);
 }
+
+#[test]
+fn the_column_flags_name_the_keys_of_other_json() {
+    let input = r#"[{"Meter":"m7","At":"\/Date(1714564800000+0200)\/","kW":41.7}]"#;
+    let flags = ["--time-column=At", "--value-column=kW", "--stream-column=Meter"];
+    assert_eq!(convert(input, &flags), [at_noon("m7", 41.7)]);
+}

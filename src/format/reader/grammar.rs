@@ -150,6 +150,7 @@ impl<'a> Detector<'a> {
     }
 
     fn messages(self, format: InputFormat, options: &ReadOptions) -> Result<Found, ReadError> {
+        let options = &self.with_keys_from_flags(options);
         let settings = &options.input;
         let is_document = matches!(&self.sample[0].text, Ok(first) if Document::starts_with(first));
         let (grammar, name) = match format {
@@ -192,6 +193,26 @@ impl<'a> Detector<'a> {
             warnings: Vec::new(),
             known_ahead: settings.known_ahead.clone(),
         })
+    }
+
+    /// The flags for a table's columns name the keys of JSON that has those and not the usual ones.
+    fn with_keys_from_flags(&self, options: &ReadOptions) -> ReadOptions {
+        let mut options = options.clone();
+        let InputSettings { time_column, value_column, stream_column, json, .. } =
+            &mut options.input;
+        let is_mapped = *json != Default::default();
+        let has = |key: &str| {
+            let key = format!("\"{key}\"");
+            self.sample.iter().any(|line| line.text.as_ref().is_ok_and(|text| text.contains(&key)))
+        };
+        let path = |flag: &mut Option<String>, usual| {
+            let key = flag.take_if(|key| !is_mapped && has(key) && !has(usual))?;
+            Some(key.replace('.', "\\."))
+        };
+        json.time = path(time_column, "time").unwrap_or(json.time.clone());
+        json.values = path(value_column, "value").map_or(json.values.clone(), |path| vec![path]);
+        json.stream = path(stream_column, "stream").map_or(json.stream.clone(), |path| vec![path]);
+        options
     }
 
     fn is_full(&self) -> bool {

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use flate2::read::MultiGzDecoder;
 
+use super::parquet::Part;
 use crate::format::limits::{FREE_UNPACKED, MAX_PACKING_RATIO, MIB};
 use crate::format::{Printable, ReadError};
 
@@ -22,6 +23,8 @@ pub(in crate::format) struct Source {
     /// The length of a regular file.
     length: Option<u64>,
     taken: Arc<AtomicU64>,
+    /// Those of a folder of Parquet files.
+    pub(super) parts: Arc<[Part]>,
 }
 
 impl Source {
@@ -34,11 +37,12 @@ impl Source {
                 None => File::from(io::stdin().as_fd().try_clone_to_owned()?),
             };
             let metadata = file.metadata()?;
-            if metadata.is_dir() {
+            let parts = path.filter(|_| metadata.is_dir()).map_or(Ok(Vec::new()), Part::all_in)?;
+            if metadata.is_dir() && parts.is_empty() {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
-            let length = metadata.is_file().then_some(metadata.len());
-            Ok(Self { file: Arc::new(file), length, taken: Arc::default() })
+            let length = (metadata.is_file() || metadata.is_dir()).then_some(metadata.len());
+            Ok(Self { file: Arc::new(file), length, taken: Arc::default(), parts: parts.into() })
         };
         open().map_err(|error| {
             let name = path.map_or("standard input".into(), Path::to_string_lossy);

@@ -81,12 +81,15 @@ impl Feed {
             if reader.get_ref().get_ref().limit() == 0 {
                 return Err(format!("is over {} MiB, the limit", MAX_ARCHIVE / MIB));
             }
+            match &event {
+                Ok(Event::Text(text)) => self.add_text(text),
+                Ok(Event::CData(text)) => self.add_text(text),
+                Ok(Event::GeneralRef(name)) => self.add_text(&format!("&{};", &**name)),
+                _ => {}
+            }
             let read = match event {
                 Ok(Event::Start(element)) => self.open(&element),
                 Ok(Event::End(_)) => self.close(),
-                Ok(Event::Text(text)) => Ok(self.add_text(&text)),
-                Ok(Event::CData(text)) => Ok(self.add_text(&text)),
-                Ok(Event::GeneralRef(name)) => Ok(self.add_text(&format!("&{};", &*name))),
                 Ok(Event::Eof) if self.path.is_empty() => return Ok(()),
                 Ok(Event::Eof) => Err("it is cut short".to_owned()),
                 Ok(_) => Ok(()),

@@ -54,6 +54,10 @@ impl Text {
         options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self, ReadError> {
+        let made = |bytes: Bytes| Ok(Self { bytes, charset: Charset::utf8(), is_made: true });
+        if !source.parts.is_empty() {
+            return made(Box::new(parquet::open(source.parts.to_vec(), notes)?));
+        }
         let in_memory = |text: Vec<u8>| peek(Box::new(Cursor::new(text)));
         let sheet = options.input.sheet.as_deref();
         let mut file = source.regular_file();
@@ -74,15 +78,15 @@ impl Text {
         if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             return Err(ReadError::Refused(format!("the input is {what}")));
         }
-        let made = if head.starts_with(b"PAR1") {
-            parquet::open(file.map_or_else(|| spool(bytes), Ok)?, notes)?
-        } else if is_markup(&head) {
-            Box::new(Cursor::new(green_button::to_text(bytes, notes)?))
-        } else {
-            let (bytes, charset) = charset::prepare(&head, bytes, options, notes)?;
-            return Ok(Self { bytes, charset, is_made: false });
-        };
-        Ok(Self { bytes: made, charset: Charset::utf8(), is_made: true })
+        if head.starts_with(b"PAR1") {
+            let part = parquet::Part::Open(file.map_or_else(|| spool(bytes), Ok)?);
+            return made(Box::new(parquet::open(vec![part], notes)?));
+        }
+        if is_markup(&head) {
+            return made(Box::new(Cursor::new(green_button::to_text(bytes, notes)?)));
+        }
+        let (bytes, charset) = charset::prepare(&head, bytes, options, notes)?;
+        Ok(Self { bytes, charset, is_made: false })
     }
 
     pub(super) fn lines(self) -> Lines {

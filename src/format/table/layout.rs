@@ -73,7 +73,10 @@ impl Layout {
         form.extend(sample.notes.iter().cloned());
         form.extend(numbers.mark.map(|mark| format!("numbers have a decimal {mark} (--decimal)")));
         let notes = [form, time_notes, describe(&sample, &roles, &time, &across, options)];
-        let warnings = unused_weather(&sample, &roles, options).into_iter().collect();
+        let warnings = unused_weather(&sample, &roles, options)
+            .into_iter()
+            .chain(numbers.warning.clone())
+            .collect();
         let issues = roles.issued.map(|column| (column, times.reader(options)));
 
         let used = [&roles.columns()[..], &time, &across].concat();

@@ -43,19 +43,20 @@ impl Nem12 {
         let texts = || lines.iter().filter_map(|line| line.text.as_deref().ok());
         let rows = |separator| texts().filter_map(move |text| Row::of(text, separator).ok());
         let first = |separator| rows(separator).filter(|row| row.width() > 0).take(TITLES);
-        let is_day = |row: &Row| row.cell(0) == "300" && row.width() > 24 && day_of(row).is_some();
-        let names = |row: Row, version: &str| {
-            row.cell(0) == "100" && row.cell(1).eq_ignore_ascii_case(version)
+        let is_day =
+            |row: &Row| record(row) == Some(300) && row.width() > 24 && day_of(row).is_some();
+        let names = |row: &Row, version: &str| {
+            record(row) == Some(100) && row.cell(1).eq_ignore_ascii_case(version)
         };
         let is_nem12 = |&separator: &Separator| {
             let start: Vec<Row> = first(separator).collect();
-            let is_channel = |row: &Row| row.cell(0) == "200" && (2..24).contains(&row.width());
-            start.iter().any(|row| names(row.clone(), "NEM12"))
+            let is_channel = |row: &Row| record(row) == Some(200) && (2..24).contains(&row.width());
+            start.iter().any(|row| names(row, "NEM12"))
                 || start.windows(2).any(|pair| is_channel(&pair[0]) && is_day(&pair[1]))
                 || (start.len() > 1 && start[..2].iter().all(is_day))
         };
         let separators = [',', ';', '\t', '|'].map(Separator::Mark);
-        if separators.iter().any(|&separator| first(separator).any(|row| names(row, "NEM13"))) {
+        if separators.iter().any(|&separator| first(separator).any(|row| names(&row, "NEM13"))) {
             let reason = "the input is NEM13, which has no intervals; ask for NEM12 instead";
             return Err(Doubt::Refused(reason.to_owned()));
         }
@@ -89,20 +90,23 @@ impl Nem12 {
     /// A cause is about this line. The day before it may be given out all the same.
     pub(in crate::format) fn read(&mut self, line: &str, out: &mut Decoded) -> Result<(), Cause> {
         let split = self.row.split(line, self.separator);
-        if split.is_ok() && (self.row.cell(0) == "400" || self.row.width() == 0) {
+        if split.is_ok() && (record(&self.row) == Some(400) || self.row.width() == 0) {
             self.drop_nulls();
             return Ok(());
         }
         self.finish(out)?;
         split?;
-        let has_begun = self.has_begun;
-        self.has_begun |= matches!(self.row.cell(0), "200" | "300");
-        match self.row.cell(0) {
-            "200" => self.read_channel(),
-            "300" => self.read_day(),
-            "100" | "500" | "900" => Ok(()),
-            _ if !has_begun => Ok(()),
-            other => Err(Cause::Syntax(format!("{} is not a NEM12 record", Quoted(other)))),
+        let record = record(&self.row);
+        self.has_begun |= matches!(record, Some(200 | 300));
+        match record {
+            Some(200) => self.read_channel(),
+            Some(300) => self.read_day(),
+            Some(100 | 500 | 900) => Ok(()),
+            _ if !self.has_begun => Ok(()),
+            _ => {
+                self.channel.take_if(|_| (5..24).contains(&self.row.width()));
+                Err(Cause::Syntax(format!("{} is not a NEM12 record", Quoted(self.row.cell(0)))))
+            }
         }
     }
 
@@ -118,7 +122,8 @@ impl Nem12 {
     fn read_channel(&mut self) -> Result<(), Cause> {
         self.channel = None;
         let [nmi, register, suffix, length] = [1, 3, 4, 8].map(|at| self.row.cell(at));
-        let minutes = length.parse().ok().filter(|minutes| LENGTHS.contains(minutes));
+        let minutes =
+            number::whole(length).map(usize::from).filter(|minutes| LENGTHS.contains(minutes));
         if minutes.is_none() && !length.is_empty() {
             return Err(Cause::Syntax(format!("{} is not an interval in minutes", Quoted(length))));
         }
@@ -168,7 +173,8 @@ impl Nem12 {
 
     /// Intervals of the quality `N` have no data, and are written as zeros.
     fn drop_nulls(&mut self) {
-        let [first, last] = [1, 2].map(|at| self.row.cell(at).parse::<usize>().unwrap_or(0));
+        let [first, last] =
+            [1, 2].map(|at| number::whole(self.row.cell(at)).map_or(0, usize::from));
         if self.row.cell(3).eq_ignore_ascii_case("N") {
             self.values
                 .iter_mut()
@@ -179,6 +185,10 @@ impl Nem12 {
     }
 }
 
+fn record(row: &Row) -> Option<u16> {
+    number::whole(row.cell(0))
+}
+
 fn day_of(row: &Row) -> Option<stamp::Day> {
-    Stamp::parse(row.cell(1)).map(|stamp| stamp.day)
+    Stamp::parse(row.cell(1).strip_suffix(".0").unwrap_or(row.cell(1))).map(|stamp| stamp.day)
 }

@@ -12,6 +12,8 @@ use crate::format::{Cause, DecimalMark};
 #[derive(Debug)]
 pub(super) struct Numbers {
     pub mark: Option<DecimalMark>,
+    /// It says so if the mark is only the likelier of the two.
+    pub warning: Option<String>,
 }
 
 impl Numbers {
@@ -32,13 +34,17 @@ impl Numbers {
         let Some(example) = mark.is_none().then(|| cells().find(is_ambiguous)).flatten() else {
             // Where commas part the cells, a comma in a number is too rare to wait for.
             let usual = (sample.separator == Separator::Mark(',')).then_some(DecimalMark::Point);
-            return Ok(Self { mark: mark.or(usual) });
+            return Ok(Self { mark: mark.or(usual), warning: None });
         };
         match sample.separator {
-            Separator::Mark(',') => Ok(Self { mark: Some(DecimalMark::Point) }),
+            Separator::Mark(',') => Ok(Self { mark: Some(DecimalMark::Point), warning: None }),
             // Semicolons are used where the comma is the decimal mark.
             separator if separator != Separator::Mark(';') && example.contains('.') => {
-                Ok(Self { mark: Some(DecimalMark::Point) })
+                let warning = format!(
+                    "the point in {} is taken for a decimal one; if it parts thousands, give --decimal comma",
+                    Quoted(example)
+                );
+                Ok(Self { mark: Some(DecimalMark::Point), warning: Some(warning) })
             }
             _ => Err(Doubt::Refused(ambiguous(example))),
         }

@@ -148,11 +148,13 @@ impl Roles {
         }
         let taken = [&self.columns()[..], time].concat();
         let is_covariate = |&at: &usize| {
+            let name = &sample.names[at];
+            let is_label = words::names_index(name)
+                || value::is_identifier(sample, at)
+                || (self.holds_weather && words::says(name, words::NOT_WEATHER));
             matches!(sample.kinds[at], Kind::Number | Kind::Empty)
                 && !taken.contains(&at)
-                && !words::names_index(&sample.names[at])
-                && !value::is_identifier(sample, at)
-                && !(self.holds_weather && words::says(&sample.names[at], words::NOT_WEATHER))
+                && !is_label
         };
         let columns: Vec<usize> = (0..sample.names.len()).filter(is_covariate).collect();
         columns.into_iter().try_for_each(|at| self.add_covariate(sample, at))

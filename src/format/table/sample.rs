@@ -118,6 +118,11 @@ impl Sample {
             matches.extend(all.clone().filter(|&at| words::fold(&self.names[at]) == folded));
         }
         if matches.is_empty() && folded.parse::<usize>().is_err() {
+            let letters = Some(words::letters(name)).filter(|letters| !letters.is_empty());
+            matches
+                .extend(all.clone().filter(|&at| Some(words::letters(&self.names[at])) == letters));
+        }
+        if matches.is_empty() && folded.parse::<usize>().is_err() {
             let has = |at: usize| self.labels.iter().any(|row| words::fold(row.cell(at)) == folded);
             matches.extend(all.clone().filter(|&at| has(at)));
         }

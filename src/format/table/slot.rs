@@ -1,6 +1,7 @@
 //! Places within a day: a time on the clock, or the number of an hour or a settlement period.
 
 use super::words;
+use crate::format::number;
 use crate::format::stamp::{Clock, DAY, HOUR, MINUTE};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,6 +21,11 @@ impl<'a> Slot<'a> {
             && let (Some(from), Some(_)) = (hour(from), hour(to))
         {
             return Some(Self::At(Clock { is_range: true, ..Clock::at(i64::from(from) * HOUR) }));
+        }
+        if let Some(number) =
+            (!text.is_ascii() || text.contains("E+")).then(|| number::whole(text)).flatten()
+        {
+            return Some(Self::Numbered(number.into()));
         }
         let (before, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
         let (digits, after) =
@@ -96,15 +102,14 @@ pub(super) fn across<'a>(
             clock.millis = DAY;
         }
     }
+    let numbers = slots.iter().filter_map(|(_, slot)| slot.number());
+    let clocks = slots.iter().filter_map(|(_, slot)| millis(*slot));
     let is_day = match (slots.first()?.1, slots.last()?.1) {
-        // The column of the repeated hour may come last.
-        (Slot::Numbered(0 | 1), Slot::Numbered(_)) => {
-            let highest = slots.iter().filter_map(|(_, slot)| slot.number()).max()?;
-            period_for(highest + 1).or(period_for(highest)).is_some()
+        (Slot::Numbered(_), Slot::Numbered(_)) => {
+            let highest = numbers.clone().max()?;
+            numbers.min()? <= 1 && period_for(highest + 1).or(period_for(highest)).is_some()
         }
-        (Slot::At(first), Slot::At(_)) => {
-            slots.iter().filter_map(|(_, slot)| millis(*slot)).max()? - first.millis >= 22 * HOUR
-        }
+        (Slot::At(_), Slot::At(_)) => clocks.clone().max()? - clocks.min()? >= 22 * HOUR,
         _ => false,
     };
     (is_day && slots.len() >= 23).then_some(slots)

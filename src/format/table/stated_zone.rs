@@ -9,7 +9,8 @@ use crate::format::stamp::{self, HOUR, zone_hours};
 
 /// A place whose clocks stand for a region's: the abbreviations of its standard time, those that
 /// imply summer time, and its names. Of two names that both fit, the earlier counts.
-const REGIONS: [(&str, &str, &str, &str); 19] = [
+const REGIONS: [(&str, &str, &str, &str); 20] = [
+    ("Australia/Brisbane", "", "", "nem"),
     ("Australia/Sydney", "AEST", "AEDT AET", "australian eastern,aus eastern"),
     ("Australia/Adelaide", "ACST", "ACDT", "australian central"),
     ("Australia/Perth", "AWST", "", "australian western"),

@@ -89,7 +89,13 @@ pub(super) fn labels(sample: &Sample, taken: &[usize]) -> Vec<usize> {
     };
     let is_free = |at: &usize| !taken.contains(at);
     let codes = sample.columns_of(Kind::Number).filter(is_free).take(2 * MOST).filter(is_code);
-    sample.columns_of(Kind::Text).filter(is_free).chain(codes).take(MOST).collect()
+    // OBIS codes such as 1.8.0 look like dates.
+    let is_register = |&at: &usize| {
+        words::says(&sample.names[at], words::REGISTER) && !words::names_time(&sample.names[at])
+    };
+    let texts =
+        sample.columns_of(Kind::Text).chain(sample.columns_of(Kind::Date).filter(is_register));
+    texts.filter(is_free).chain(codes).take(MOST).collect()
 }
 
 /// Whether the header says that the column holds meters, places or registers.

@@ -168,7 +168,7 @@ impl Finder<'_> {
             self.says(at, "utc gmt") || self.mostly(at, has_zone)
         };
         let own_end = if self.stamps == Some(Stamps::End) { words::END } else { words::START };
-        let preferences: [&dyn Fn(usize) -> bool; 8] = [
+        let preferences: [&dyn Fn(usize) -> bool; 9] = [
             &|at| words::fold(&names[at]) == "time",
             &|at| !words::names_bookkeeping(&names[at]),
             &|at| self.varies(at),
@@ -176,6 +176,7 @@ impl Finder<'_> {
             &is_absolute,
             &|at| !self.says(at, self.other_end()),
             &|at| self.says(at, own_end),
+            &|at| self.says(at, words::FROM) == (own_end == words::START),
             &|at| stated_zone::in_header(&names[at]) == Some(Stated::Exact(TimeZone::UTC)),
         ];
         for is_preferred in preferences {
@@ -310,7 +311,9 @@ impl Finder<'_> {
     fn zone(&self) -> Option<usize> {
         self.free().find(|&at| {
             let name = &self.sample.names[at];
-            let is_named = self.says(at, words::ZONE) && !words::is(name, "zone");
+            // A `zone` is more often a part of a grid, unless it is one such as Europe/Paris.
+            let is_place = || !self.varies(at) && self.mostly(at, |cell| cell.contains('/'));
+            let is_named = self.says(at, words::ZONE) && (!words::is(name, "zone") || is_place());
             is_named && self.mostly(at, |cell| Zone::parse(&Zone::capitalised(cell)).is_some())
         })
     }

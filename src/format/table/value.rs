@@ -40,7 +40,7 @@ pub(super) fn find(
     let has_figures =
         |at: usize| sample.probe(at).all(|cell| cell.contains(|c: char| c.is_ascii_digit()));
     let is_unread = |&at: &usize| {
-        let is_named = is_load(at) && !words::says(name(at), words::UNIT);
+        let is_named = words::names_energy(name(at)) && !words::says(name(at), words::UNIT);
         matches!(sample.kinds[at], Kind::Text | Kind::Empty) && is_named && has_figures(at)
     };
     match (&columns[..], free().find(is_unread)) {

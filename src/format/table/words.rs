@@ -1,6 +1,7 @@
 //! What headers say about their columns.
 
 use crate::format::limits::MAX_NAME;
+use crate::format::number;
 use crate::format::stamp::Stamp;
 
 pub(super) const DATE: &str = "date datum fecha data dato day tag jour dia päivä tarih дата 날짜 \
@@ -17,6 +18,8 @@ pub(super) const MONTH: &str = "month mo mm monat mois mes mês mese maand 월 �
 pub(super) const DAY: &str = "day dy dd tag jour día dia giorno dag 일 日";
 pub(super) const START: &str = "start starting begin beginning hb from von beginn anfang début \
     debut van inicio início inizio od fra från";
+/// These start a span only where another column ends it.
+pub(super) const FROM: &str = "du desde dal";
 pub(super) const END: &str = "end ending ended he to until bis ende fin fim tot til till";
 pub(super) const ZONE: &str = "zone timezone tz offset zeitzone fuseau tijdzone tidszon";
 pub(super) const IDENTITY: &str = "id zone region area node bus feeder meter station site customer";
@@ -146,6 +149,11 @@ pub(super) fn fold(header: &str) -> String {
     header.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
+/// A header's letters and digits, by which it matches when its punctuation has changed.
+pub(super) fn letters(header: &str) -> String {
+    fold(header).chars().map(number::narrow).filter(|&c| c.is_alphanumeric() || c == '+').collect()
+}
+
 fn has_stem(text: &str, stems: &str) -> bool {
     let text = text.chars().take(MAX_NAME).flat_map(char::to_lowercase).collect::<String>();
     stems.split(' ').any(|stem| text.contains(stem))
@@ -170,7 +178,7 @@ pub(super) fn names_energy(header: &str) -> bool {
 pub(super) fn names_other_quantity(header: &str) -> bool {
     const STEMS: &str = "$ € £ price preis prix precio prijs kosten coût forecast prognos prévision \
         previs predict reactiv réactiv blind kvar co2 carbon emission";
-    const WORDS: &str = "humidity voltage volt volts spannung tension frequency duration dauer durée \
+    const WORDS: &str = "humidity v voltage volt volts spannung tension frequency duration dauer durée \
         length minutes seconds latitude longitude lat lon factor pf tariff rate year month weekday";
     let is_beside = says(header, WORDS) || says(header, STATUS) || names_weather(header);
     has_stem(header, STEMS)
@@ -189,7 +197,7 @@ pub(super) fn names_identifier(header: &str) -> bool {
 pub(super) fn direction(text: &str) -> Option<(bool, String)> {
     const FED_IN: &str = "inject export receiv einspeis teruglever produ generat immiss immess erzeug \
         exced vertid";
-    const TAKEN: &str = "afname offtake import deliver consum consom bezug verbrauch verbruik soutir \
+    const TAKEN: &str = "afname offtake import deliver consum consom bezug verbrauch verbruik soutir prélèv \
         levering preliev prelev withdraw forbruk förbruk";
     let found = |stems| words(text).into_iter().find(|word| has_stem(word, stems));
     found(FED_IN).map(|word| (true, word)).or_else(|| Some((false, found(TAKEN)?)))

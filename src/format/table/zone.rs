@@ -3,10 +3,11 @@
 use foldhash::HashMap;
 use jiff::tz::TimeZone;
 
-use super::Doubt;
+use super::kind::Kind;
 use super::sample::Sample;
 use super::stated_zone::{self, Stated};
 use super::timing::Written;
+use super::{Doubt, words};
 use crate::format::ReadOptions;
 use crate::format::stamp::{DAY, HOUR, Localizer};
 
@@ -27,6 +28,15 @@ impl ZoneChoice {
         }
         let in_header =
             columns.iter().flat_map(|&at| sample.labels_of(at)).find_map(stated_zone::in_header);
+        let beside_load = || {
+            let names = sample.columns_of(Kind::Number).map(|at| sample.names[at].as_str());
+            let is_load = |name: &&str| words::names_energy(name) && name.contains(['(', '[']);
+            names
+                .filter(is_load)
+                .filter_map(stated_zone::in_header)
+                .find(|stated| matches!(stated, Stated::Exact(_)))
+        };
+        let in_header = in_header.or_else(beside_load);
         let (place, stated) = match (in_header, stated_zone::above(&sample.titles)) {
             (None, Some((line, stated))) => (format!("line {line}"), stated),
             (None, None) => return choice(options.zone.clone(), " (--timezone)"),

@@ -43,6 +43,18 @@ fn parquet_is_read_as_each_tool_writes_it_from_a_file_or_a_pipe() {
 }
 
 #[test]
+fn a_folder_of_parquet_parts_is_one_table() {
+    let scratch = Scratch::new();
+    for meter in ["a", "b%2F7"] {
+        std::fs::create_dir(scratch.path(&format!("meter={meter}"))).unwrap();
+        scratch.write(&format!("meter={meter}/part-0.parquet"), &samples("parquet")[1]);
+    }
+    scratch.write("_SUCCESS", "");
+    let found = streams(&driftcast(&["convert", &scratch.path("")]).run().ok());
+    assert_eq!(found, ["a", "b/7"].map(|name| (name.to_owned(), counting_up(MAY, 60, 24))).into());
+}
+
+#[test]
 fn parquet_that_expands_without_end_is_refused() {
     let schema = parse_message_type("message m { required binary note (UTF8); }").unwrap();
     let mut file = Vec::new();

@@ -50,7 +50,7 @@ fn a_row_whose_zone_cannot_be_read_is_rejected() {
 fn the_skipped_hour_may_be_absent_or_empty_and_is_refused_if_it_has_a_reading() {
     let table = |row| format!("time,value\n2024-03-31 01:00,1\n{row}2024-03-31 03:00,2\n");
     for row in ["", "2024-03-31 02:00,\n"] {
-        assert_counts_up(&table(row), BERLIN, "2024-03-31T00:00Z", 60, 2);
+        assert_counts_up(table(row), BERLIN, "2024-03-31T00:00Z", 60, 2);
     }
     let log = convert(table("2024-03-31 02:00,7\n"), BERLIN).ok().stderr;
     assert!(log.contains("line 3: the clocks skip") && log.contains("--timezone"), "{log}");

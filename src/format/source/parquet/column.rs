@@ -10,7 +10,7 @@ use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
-use super::pages::Pages;
+use super::pages::{Pages, refuse};
 use crate::format::limits::{MAX_LINE, MIB};
 use crate::format::text::write_quoted;
 use crate::series::DAY;
@@ -154,8 +154,10 @@ impl Cells {
             }
             self.ends.push(self.text.len());
             if self.text.len() > MOST {
-                let reason = format!("{rows} of its cells take over {} MiB, the limit", MOST / MIB);
-                return Err(ParquetError::External(reason.into()));
+                return refuse(format!(
+                    "{rows} of its cells take over {} MiB, the limit",
+                    MOST / MIB
+                ));
             }
         }
         Ok(())

@@ -2,6 +2,8 @@
 
 mod column;
 mod pages;
+mod parts;
 mod rows;
 
+pub(super) use parts::Part;
 pub(super) use rows::open;

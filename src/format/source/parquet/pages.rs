@@ -70,8 +70,11 @@ fn hold(held: &Held, bytes: usize) -> Result<()> {
         return Ok(());
     }
     let limit = MAX_PAGES / MIB;
-    let reason =
-        format!("its pages unpack to over {limit} MiB, the limit; write smaller row groups");
+    refuse(format!("its pages unpack to over {limit} MiB, the limit; write smaller row groups"))
+}
+
+/// An error that is no damage, such as a limit.
+pub(super) fn refuse<T>(reason: String) -> Result<T> {
     Err(ParquetError::External(reason.into()))
 }
 

@@ -1,0 +1,25 @@
+//! What the targets for files share.
+
+use std::io::Write;
+
+use driftcast::internals::{Item, Observation, ReadOptions, Reader};
+
+/// Reads these bytes as a file, and checks whatever comes of them.
+pub fn check(content: &[u8], options: &ReadOptions) {
+    let mut file = tempfile::NamedTempFile::new().expect("a scratch file");
+    file.write_all(content).expect("room for it");
+    let mut reader = Reader::open(Some(file.path()), options).expect("valid options");
+    let mut observation = Observation::default();
+    while let Ok(item) = reader.read(&mut observation) {
+        match item {
+            Item::Observation => {
+                assert_eq!(observation.time, observation.time.bounded());
+                assert!(observation.value.is_none_or(f64::is_finite));
+                assert!(observation.covariates.iter().all(|(_, value)| value.is_finite()));
+            }
+            Item::Reject(reject) => assert!(!reject.to_string().contains(char::is_control)),
+            Item::End => break,
+        }
+    }
+    assert!(!reader.take_notes().concat().contains(char::is_control));
+}
