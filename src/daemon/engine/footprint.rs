@@ -13,7 +13,8 @@ const MAX_ARCHIVE: usize = 115_200;
 pub(super) struct Shape {
     /// Until it is known, the stream is taken to be hourly.
     pub(super) interval: Option<Interval>,
-    pub(super) has_weather: bool,
+    /// The most that its weather stream has, or that one observation of its own has had.
+    pub(super) covariates: usize,
 }
 
 impl Shape {
@@ -29,11 +30,14 @@ impl Shape {
         let anchors = if day == 0 { leads.min(30) } else { 1 + leads.ilog2() as usize * 3 / 2 };
         let (base, anchor, row, step_of_day, structures, archive_days) = match settings.profile {
             Profile::Full => (150 * KIB, 150 * KIB, 1500, 2 * KIB, 400 * KIB, 750),
-            Profile::Light => (16 * KIB, 14 * KIB, 600, 200, 100 * KIB, 91),
+            Profile::Light => (20 * KIB, 16 * KIB, 600, 200, 100 * KIB, 91),
         };
         let regression = anchors * anchor + leads * row;
-        let weather = if self.has_weather { regression * 3 / 2 + day * step_of_day } else { 0 };
-        let slot = 4 + 16 * usize::from(self.has_weather) + 2 * anchors / ((day / 48) | 1);
+        // A second one may come in observations of its own, and the models use up to eight.
+        let covariates = if self.covariates == 0 { 0 } else { self.covariates.clamp(2, 8) };
+        let second_regression = covariates.min(1) * regression * (19 + 3 * covariates) / 10;
+        let weather = second_regression + covariates * day * step_of_day;
+        let slot = 4 + 4 * covariates + 2 * anchors / ((day / 48) | 1);
         let archive = (archive_days * day).min(MAX_ARCHIVE) * slot;
         let trains = settings.model != Model::Linear && settings.training != Some(Training::Off);
         let training = if trains { structures + archive } else { 0 };

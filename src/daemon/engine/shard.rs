@@ -174,8 +174,10 @@ impl Shard {
     /// is shed at once: a whole fleet may do the same in this batch.
     fn book_growth(&mut self, index: usize, entry: &Entry, shared: &Shared) -> Result<(), Refusal> {
         let stream = &mut self.streams[index];
-        let has_weather = stream.shape.has_weather || !entry.observation.covariates.is_empty();
-        let shape = Shape { interval: stream.forecaster.interval(), has_weather };
+        let shared_tracks = stream.weather.map_or(0, |it| shared.weathers.get(it).tracks().len());
+        let own = entry.observation.covariates.len();
+        let covariates = stream.shape.covariates.max(shared_tracks).max(own);
+        let shape = Shape { interval: stream.forecaster.interval(), covariates };
         if std::mem::replace(&mut stream.shape, shape) == shape {
             return Ok(());
         }
@@ -244,7 +246,10 @@ impl Shard {
         let (forecaster, stored) = restored.unzip();
         let forecaster = forecaster.unwrap_or_else(|| Forecaster::new(Arc::clone(&kind.settings)));
         let mut stream = Stream {
-            shape: Shape { interval: forecaster.interval(), has_weather: kind.weather.is_some() },
+            shape: Shape {
+                interval: forecaster.interval(),
+                covariates: usize::from(kind.weather.is_some()),
+            },
             forecaster: Box::new(forecaster),
             monitor: self.monitor.stream(name),
             weather: kind.weather,

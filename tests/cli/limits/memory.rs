@@ -23,15 +23,15 @@ fn streams_that_will_not_fit_are_refused_and_counted_and_the_others_go_on() {
     let flags = ["run", "--max-memory=64MiB", "--horizon=24", "--listen=127.0.0.1:0"];
     let mut daemon = driftcast(&flags).spawn();
     let address = daemon.address();
-    daemon.send(&fleet(100, 0..11, 60));
-    daemon.wait_for_log("line 1100: too many streams: no more fit in the 64.0 MiB");
+    daemon.send(&fleet(50, 0..11, 60));
+    daemon.wait_for_log("line 550: too many streams: no more fit in the 64.0 MiB");
     let [reserved, budget] = ["reserved", "budget"]
         .map(|name| metric(&address, &format!("driftcast_stream_memory_{name}_bytes")).unwrap());
     assert!(budget / 2.0 < reserved && reserved <= budget, "{reserved} of {budget}");
     let refused = metric(&address, "driftcast_rejects_total").unwrap() as usize;
     let finished = daemon.finish().ok();
     assert_eq!(finished.stderr.matches("within `max_memory` of 64.0 MiB").count(), 1);
-    assert!(refused.abs_diff(11 * (100 - names(&finished.stdout).len())) <= 1);
+    assert!(refused.abs_diff(11 * (50 - names(&finished.stdout).len())) <= 1);
 }
 
 #[test]
