@@ -311,7 +311,6 @@ impl Forecaster {
     }
 
     /// The leading covariate's name, and its values from up to a week back to the end of the path.
-    #[allow(dead_code)]
     pub(crate) fn temperature(&self) -> Option<(String, Vec<(Time, f64)>)> {
         self.tracker.as_ref()?.temperature()
     }

@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 use tokio::sync::oneshot;
 
 use crate::forecaster::{Explanation, Forecaster, Point, Prediction, Recent, Risk};
-use crate::series::Interval;
+use crate::series::{Interval, Time};
 
 const THREE_DAYS: i64 = 3 * 24 * 3_600_000;
 /// A week of hours.
@@ -18,6 +18,8 @@ pub struct StreamView {
     pub interval: Option<Interval>,
     pub prediction: Option<Prediction>,
     pub recent: Vec<Recent>,
+    /// The name and values of the temperature, or else of the covariate that leads.
+    pub temperature: Option<(String, Vec<(Time, f64)>)>,
     pub explanation: Option<Explanation>,
 }
 
@@ -43,6 +45,7 @@ impl StreamView {
                 Extent::Thumbnail => forecaster.recent(places / 2),
                 Extent::Whole => forecaster.recent(places),
             },
+            temperature: (extent == Extent::Whole).then(|| forecaster.temperature()).flatten(),
             explanation: (extent == Extent::Whole).then(|| forecaster.explain()),
         }
     }

@@ -136,6 +136,30 @@ def test_the_pointer_and_the_download_give_the_published_values(page: Page, tmp_
         assert float(rows[-1]["forecast"]) == last["value"]
 
 
+def test_the_fleet_opens_with_the_risk_and_a_stream_has_its_weather(
+    page: Page, tmp_path: Path
+) -> None:
+    def line(stream: str, hour: int, stamp: str, value: float) -> str:
+        weather = {"temperature": 10 + hour % 24 / 2}
+        fields = {"stream": stream, "time": stamp, "value": value, "covariates": weather}
+        return json.dumps(fields) + "\n"
+
+    sizes = {"idle": 0.5, "loaded": 1.2, "near": 0.8}
+    with daemon(tmp_path, "--horizon=24h", "--training=off", "--limit=3200") as live:
+        live.feed(
+            line(stream, hour, stamp, size * value)
+            for hour, (stamp, value) in enumerate(sample(200))
+            for stream, size in sizes.items()
+        )
+        page.goto(f"http://{live.address}/")
+        expect(page.locator("#streams tbody th")).to_have_text(["loaded", "near", "idle"])
+        expect(page.locator("td.risk .bad")).to_have_count(1)
+        look_at(page, "live-limits")
+        page.get_by_role("link", name="loaded").click()
+        expect(page.locator("figcaption")).to_contain_text(["limit 3200", "temperature"])
+        look_at(page, "live-weather")
+
+
 def test_a_thousand_streams_are_ranked_paged_and_searched(page: Page, thousand: Daemon) -> None:
     def ratios() -> list[float]:
         cells = page.locator("#streams td.one-step").all_inner_texts()

@@ -62,6 +62,15 @@ pub fn forecast_chart(view: &StreamView, markers: &[Marker]) -> Option<Chart> {
     Some(Chart::new(title, Axis::times(first, last, &view.zone), plots))
 }
 
+/// The temperature over the same time as [`forecast_chart`], if the stream uses weather.
+pub fn temperature_chart(view: &StreamView) -> Option<Chart> {
+    let ((name, values), (first, last)) = (view.temperature.as_ref()?, span(view)?);
+    let within = values.iter().filter(|(time, _)| (first..=last).contains(time));
+    let points: Vec<_> = within.map(|&(time, value)| (place(time), value)).collect();
+    let plots = vec![Plot::new(Ink::Weather, name, Geometry::Line(Some(points).filter(|points| !points.is_empty())?))];
+    Some(Chart::new(name, Axis::times(first, last, &view.zone), plots))
+}
+
 /// From the first recent reading to the end of the path.
 fn span(view: &StreamView) -> Option<(Time, Time)> {
     let end = view.prediction.as_ref().and_then(|path| path.times.last().copied());

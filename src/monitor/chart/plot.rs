@@ -23,6 +23,7 @@ pub enum Ink {
     /// A line to compare with.
     Guide,
     Limit,
+    Weather,
     Drift,
     Promotion,
 }
@@ -38,6 +39,7 @@ impl Ink {
             Self::Compared => "compared",
             Self::Guide => "guide",
             Self::Limit => "limit",
+            Self::Weather => "weather",
             Self::Drift => "drift",
             Self::Promotion => "promotion",
         }

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::{card, chance, document, tile};
 use crate::forecaster::{Point, Prediction};
 use crate::monitor::StreamView;
-use crate::monitor::chart::{Marker, band_name, forecast_chart};
+use crate::monitor::chart::{Marker, band_name, forecast_chart, temperature_chart};
 use crate::monitor::figures::{count, local_time, significant, weekday_time};
 use crate::monitor::view::{peak, risks};
 
@@ -60,7 +60,7 @@ pub fn forecast_card(view: &StreamView, markers: &[Marker]) -> Markup {
         let caveat = if prediction.weather_missing { ", without weather" } else { "" };
         format!("Issued at {}{caveat}.", local_time(prediction.issued, &view.zone))
     });
-    card("Readings and forecasts", &note, html! { (chart) })
+    card("Readings and forecasts", &note, html! { (chart) @if let Some(chart) = temperature_chart(view) { (chart) } })
 }
 
 /// From the lowest quantile to the highest; empty with fewer than two.
