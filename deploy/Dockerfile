@@ -1,5 +1,10 @@
 # From the root of the repository: docker build -f deploy/Dockerfile -t driftcast .
 FROM rust:1.95-bookworm AS build
+# The Kafka client is built with CMake. Debian drops old versions, so a pin would soon break.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends cmake \
+    && rm -rf /var/lib/apt/lists/*
 WORKDIR /src
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry \

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 from urllib.parse import urlencode
@@ -18,6 +17,7 @@ import pytest
 import yaml
 from confluent_kafka import Producer
 
+from broker import Cluster
 from common import PATIENCE_SECONDS, ROOT, eventually, free_port
 from harness import Daemon, backtest, changing_load, daemon, get, process
 
@@ -148,15 +148,13 @@ def test_the_dashboard_and_a_backtest_agree(scraped: Scraped, tmp_path: Path) ->
 def test_kafka_reaches_the_page_and_the_dashboard(scraped: Scraped, tmp_path: Path) -> None:
     if 'features="kafka"' not in scraped.daemon.get("/metrics"):
         pytest.skip("this binary was built without Kafka, so it has no consumer lag")
-    port = free_port()
-    broker = (files("noida_db") / "noida-db", "start", "--only", "kafka", "--host", "127.0.0.1")
     with (
-        process(tmp_path / "broker.log", *broker, "--kafka-port", port, "--data-dir", tmp_path),
-        daemon(tmp_path, f"--brokers=127.0.0.1:{port}") as live,
+        Cluster(tmp_path / "kafka") as kafka,
+        daemon(tmp_path, f"--brokers={kafka.address}") as live,
         prometheus(tmp_path, live) as server,
     ):
         # Publishing also creates the topic, for which the daemon waits.
-        producer = Producer({"bootstrap.servers": f"127.0.0.1:{port}", "log_level": 0})
+        producer = Producer({"bootstrap.servers": kafka.address, "log_level": 0})
         for line in LINES[:100]:
             producer.produce("observations", line.encode(), key=b"plant")
         assert producer.flush(PATIENCE_SECONDS) == 0
