@@ -7,10 +7,12 @@ use super::flags::{GeneralFlags, StoreFlags};
 use crate::daemon::{Failure, read_stored};
 use crate::forecaster::Explanation;
 use crate::format::Printable;
+use crate::monitor::ExplanationText;
 
 const EXAMPLES: &str = "\
 Examples:
   driftcast explain --state-dir state
+  driftcast explain feeder-7 --brokers localhost:9092 --all
   driftcast explain feeder-7 --state-dir state --json";
 
 #[derive(clap::Args)]
@@ -18,6 +20,9 @@ Examples:
 pub struct Args {
     /// The stream to explain [default: every stream]
     stream: Option<String>,
+    /// Print every weight, formula and term
+    #[arg(long)]
+    all: bool,
     /// Print a line of JSON for each stream
     #[arg(long)]
     json: bool,
@@ -42,7 +47,9 @@ pub fn execute(args: Args) -> Result<(), Failure> {
         print(if args.json {
             serde_json::to_string(&Named { stream, explanation }).map_err(Failure::other)? + "\n"
         } else {
-            format!("{}{}: {explanation}", std::mem::replace(&mut gap, "\n"), Printable(stream))
+            let zone = forecaster.settings().timezone.time_zone();
+            let text = ExplanationText { explanation: &explanation, zone, in_full: args.all };
+            format!("{}{}: {text}", std::mem::replace(&mut gap, "\n"), Printable(stream))
         })
     })
 }

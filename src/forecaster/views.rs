@@ -1,7 +1,5 @@
 //! Read-only pictures of a forecaster, for `explain` and the live page.
 
-use std::fmt;
-
 use serde::Serialize;
 
 use crate::series::{Interval, Time};
@@ -83,33 +81,4 @@ pub struct StructureSummary {
     pub method: &'static str,
     /// Its formulas, rules or tree, in plain text.
     pub description: String,
-}
-
-impl fmt::Display for Explanation {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}, model {}, {} readings", self.method, self.model, self.observations)?;
-        if let (Some(interval), Some(latest)) = (self.interval, self.latest) {
-            write!(out, ", every {interval}, up to {latest}")?;
-        }
-        writeln!(out)?;
-        if !self.weights.is_empty() {
-            writeln!(out, "\nMixture, one step ahead")?;
-            for Weight { expert, weight } in &self.weights {
-                writeln!(out, "  {:5.1}%  {expert}", 100.0 * weight)?;
-            }
-        }
-        for (role, summary) in [("Structure", &self.structure), ("Challenger", &self.challenger)] {
-            if let Some(StructureSummary { method, description }) = summary {
-                writeln!(out, "\n{role}: {method}")?;
-                description.lines().try_for_each(|line| writeln!(out, "  {line}"))?;
-            }
-        }
-        if !self.terms.is_empty() {
-            writeln!(out, "\nSeasonal regression, on scaled terms")?;
-            for TermWeight { term, coefficient } in &self.terms {
-                writeln!(out, "  {coefficient:+7.3}  {term}")?;
-            }
-        }
-        Ok(())
-    }
 }

@@ -7,6 +7,7 @@ mod cell;
 pub mod chart;
 mod daemon;
 mod events;
+mod explanation;
 pub mod figures;
 mod forecast_csv;
 mod handle;
@@ -20,6 +21,7 @@ mod view;
 mod worker;
 
 pub use daemon::Health;
+pub use explanation::ExplanationText;
 pub use forecast_csv::ForecastCsv;
 pub use handle::{Monitor, MonitorSettings};
 pub use html::forecast_page;

@@ -106,7 +106,7 @@ pub(super) struct StreamStats {
 pub(super) struct LiveStats {
     /// The daemon's coarse clock when the stream last advanced, or was first seen.
     pub(super) advanced_at: Count,
-    /// The readings that have advanced it since it came into memory.
+    /// The new readings since it came into memory.
     pub(super) readings: Count,
     /// The latest of those, believed or not, and the latest that was scored.
     pub(super) reading: Float,

@@ -64,7 +64,9 @@ impl WorkerMonitor {
             stats.live.advanced_at.set(daemon.coarse_millis.get());
             daemon.offer_series(stats);
         }
-        if let (Disposition::Advanced, Some(reading)) = (outcome.disposition, outcome.reading) {
+        if let (Disposition::Advanced | Disposition::Merged, Some(reading)) =
+            (outcome.disposition, outcome.reading)
+        {
             stats.live.reading.set(reading);
             stats.live.readings.add(1);
         }

@@ -1,4 +1,4 @@
-//! What `--listen` serves.
+//! What `--listen` serves, and what `explain` prints.
 
 use std::io::Write;
 use std::net::TcpStream;
@@ -167,4 +167,27 @@ fn limits_rank_the_list_and_reach_the_gauges() {
 
     daemon.send(&observation("near", 140, 5000.0));
     assert_eq!(gauge(&metrics_after(&address, 561), "limit_exceeded", "near"), Some(1.0));
+}
+
+#[test]
+fn explain_is_short_and_opens_with_the_parts_of_the_published_peak() {
+    let scratch = Scratch::new();
+    let state = ["--state-dir", &scratch.path("state")];
+    let run = driftcast(&["run", "--horizon=24", "--training=wait"]).args(QUICK_TRAINING);
+    let predictions = run.args(&state).stdin(readings(&["a"], 0..200)).run().ok().json();
+    let points = predictions.last().unwrap()["points"].as_array().unwrap();
+    let peak = points.iter().map(|point| point["value"].as_f64().unwrap()).fold(0.0, f64::max);
+
+    let explain =
+        |flags: &[&str]| driftcast(&["explain"]).args(&state).args(flags).run().ok().stdout;
+    let (text, full) = (explain(&[]), explain(&["--all"]));
+    let figures =
+        text.lines().skip(3).map_while(|line| line.split_whitespace().next()?.parse().ok());
+    let [parts @ .., total]: [f64; 6] = figures.collect::<Vec<_>>().try_into().expect(&text);
+    assert!(
+        (parts.iter().sum::<f64>() - total).abs() < 1e-9 && (total - peak).abs() < 0.06,
+        "{text}"
+    );
+    assert!(text.lines().count() < 60 && text.contains("more lines with --all"), "{text}");
+    assert!(full.lines().count() > 60 && !full.contains("--all"), "{full}");
 }

@@ -17,7 +17,7 @@ from harness import Daemon, backtest, changing_load, daemon, reading, sample
 WIDTHS = {"wide": 1280, "narrow": 375}
 ODD_NAME = '<img src=x onerror=alert(1)> & "ü"/../?#' + "long" * 30
 ONE_STREAM = changing_load("plant", hours=2000, change_at=1880)
-FLEET_FLAGS = ("--horizon=6", "--profile=light", "--training=off")
+FLEET_FLAGS = ("--horizon=6", "--profile=light", "--training=off", "--starting-model=none")
 
 
 def fleet() -> list[str]:
@@ -94,12 +94,21 @@ def test_one_stream_appears_without_a_reload(page: Page, tmp_path: Path) -> None
         expect(page.locator("main")).to_contain_text("No readings")
         live.feed(ONE_STREAM)
         expect(page.locator("main")).to_contain_text("2,000 readings")
-        for entry in ("reading", "one-step forecast", "path ahead", "5% to 95%", "limit 3000", "drift"):
+        for entry in (
+            "reading",
+            "one-step forecast",
+            "path ahead",
+            "5% to 95%",
+            "limit 3000",
+            "drift",
+        ):
             expect(page.locator("figcaption")).to_contain_text(entry)
         expect(page.get_by_role("heading", name="Seasonal regression")).to_be_visible()
         expect(page.locator("#accuracy")).to_contain_text("24h ahead")
         expect(page.locator(".tiles")).to_contain_text("Peak ahead")
         expect(page.locator(".tiles")).to_contain_text("Chance to pass the limit")
+        *parts, peak = map(float, page.locator(".sum td:last-child").all_inner_texts())
+        assert len(parts) == 5 and sum(parts) == pytest.approx(peak)
         look_at(page, "live-one")
         page.get_by_text("Latest prediction as JSON").click()
         assert len(json.loads(page.inner_text("pre"))["points"]) == 24

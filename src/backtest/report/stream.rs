@@ -23,7 +23,7 @@ pub(super) fn section(
         (error_charts(breakdown, scores.interval))
         @if let Some(explained) = &view.explanation {
             h4 { "The model at the end" }
-            (explanation(explained))
+            (explanation(explained, &view.zone))
         }
     }
 }

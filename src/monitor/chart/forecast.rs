@@ -67,7 +67,11 @@ pub fn temperature_chart(view: &StreamView) -> Option<Chart> {
     let ((name, values), (first, last)) = (view.temperature.as_ref()?, span(view)?);
     let within = values.iter().filter(|(time, _)| (first..=last).contains(time));
     let points: Vec<_> = within.map(|&(time, value)| (place(time), value)).collect();
-    let plots = vec![Plot::new(Ink::Weather, name, Geometry::Line(Some(points).filter(|points| !points.is_empty())?))];
+    let plots = vec![Plot::new(
+        Ink::Weather,
+        name,
+        Geometry::Line(Some(points).filter(|points| !points.is_empty())?),
+    )];
     Some(Chart::new(name, Axis::times(first, last, &view.zone), plots))
 }
 

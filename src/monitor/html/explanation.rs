@@ -1,23 +1,39 @@
-//! A stream's formulas, rules and weights.
+//! Why a stream's peak is what it is, and its formulas, rules and weights.
 
+use jiff::tz::TimeZone;
 use maud::{Markup, html};
 
 use super::card;
-use crate::forecaster::{Explanation, StructureSummary, TermWeight};
-use crate::monitor::figures::percent;
+use crate::forecaster::{Explanation, PeakParts, TermWeight};
+use crate::monitor::explanation::{effect_rows, peak_rows, structures};
+use crate::monitor::figures::{percent, weekday_time};
 
+const SHOWN_LEADS: usize = 8;
 /// The rest of the terms are folded away.
 const OPEN_TERMS: usize = 8;
 
-pub fn explanation(explanation: &Explanation) -> Markup {
-    let Explanation { weights, terms, structure, challenger, .. } = explanation;
+pub fn explanation(explanation: &Explanation, zone: &TimeZone) -> Markup {
+    let Explanation { peak, structure_by_lead, weights, terms, .. } = explanation;
     html! {
         div.columns {
-            @if let Some(summary) = structure {
-                (formulas("Structure", "Found by training, and in use.", summary))
+            @if let Some(peak) = peak { (why(peak, zone)) }
+            @if !structure_by_lead.is_empty() {
+                (card("What the structure adds", "Its weight at each lead, and the change in load.", html! {
+                    table.bars {
+                        @for (lead, weight, change) in effect_rows(explanation, SHOWN_LEADS) {
+                            (bar(&format!("lead {lead}: {}", percent(weight)), weight, &change))
+                        }
+                    }
+                }))
             }
-            @if let Some(summary) = challenger {
-                (formulas("Challenger", "On trial: it takes over only if it does better.", summary))
+        }
+        div.columns {
+            @for (role, summary) in structures(explanation) {
+                @let note = match role {
+                    "Challenger" => "On trial: it takes over only if it does better.",
+                    _ => "Found by training, and in use.",
+                };
+                (card(&format!("{role}: {}", summary.method), note, html! { pre { (summary.description) } }))
             }
         }
         div.columns {
@@ -35,9 +51,21 @@ pub fn explanation(explanation: &Explanation) -> Markup {
     }
 }
 
-fn formulas(role: &str, note: &str, summary: &StructureSummary) -> Markup {
-    let title = format!("{role}: {}", summary.method);
-    card(&title, note, html! { pre { (summary.description) } })
+/// Only the changes get bars, since the level would dwarf them.
+fn why(peak: &PeakParts, zone: &TimeZone) -> Markup {
+    let [usual, changes @ .., forecast] = peak_rows(peak);
+    let largest = changes
+        .iter()
+        .map(|(_, value, _)| value.abs())
+        .fold(1e-3 * peak.value.abs() + 1e-12, f64::max);
+    let table = html! {
+        table.bars.sum {
+            (bar(usual.0, 0.0, &usual.2))
+            @for (name, value, figure) in &changes { (bar(name, value / largest, figure)) }
+            (bar(forecast.0, 0.0, &forecast.2))
+        }
+    };
+    card("Why the coming peak is what it is", &weekday_time(peak.time, zone), table)
 }
 
 fn regression(terms: &[TermWeight]) -> Markup {

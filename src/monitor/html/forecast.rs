@@ -60,7 +60,11 @@ pub fn forecast_card(view: &StreamView, markers: &[Marker]) -> Markup {
         let caveat = if prediction.weather_missing { ", without weather" } else { "" };
         format!("Issued at {}{caveat}.", local_time(prediction.issued, &view.zone))
     });
-    card("Readings and forecasts", &note, html! { (chart) @if let Some(chart) = temperature_chart(view) { (chart) } })
+    card(
+        "Readings and forecasts",
+        &note,
+        html! { (chart) @if let Some(chart) = temperature_chart(view) { (chart) } },
+    )
 }
 
 /// From the lowest quantile to the highest; empty with fewer than two.

@@ -29,7 +29,7 @@ pub fn stream(summary: &StreamSummary, view: Option<&StreamView>) -> Markup {
             None => p.card { "The worker that has this stream is too busy to draw it just now." },
         }
         (accuracy(summary, view))
-        @if let Some(explained) = explained { (explanation(explained)) }
+        @if let Some((explained, view)) = explained.zip(view) { (explanation(explained, &view.zone)) }
     }
 }
 
