@@ -13,7 +13,7 @@ pub fn check(content: &[u8], options: &ReadOptions) {
     while let Ok(item) = reader.read(&mut observation) {
         match item {
             Item::Observation => {
-                assert_eq!(observation.time, observation.time.bounded());
+                assert!(observation.time.ticks().unsigned_abs() <= 1 << 53);
                 assert!(observation.value.is_none_or(f64::is_finite));
                 assert!(observation.covariates.iter().all(|(_, value)| value.is_finite()));
             }

@@ -1,6 +1,7 @@
 //! Excel 97 workbooks, which are measured before `calamine` expands the whole of one in memory.
 
 use std::io::{Cursor, Read};
+use std::panic::catch_unwind;
 
 use calamine::{Data, DataRef, Reader, Xls, XlsError, XlsOptions};
 
@@ -26,12 +27,14 @@ pub(super) fn to_text(
     measure(&workbook_stream(packed)?)?;
     let mut options = XlsOptions::default();
     options.max_cells = MAX_XLS_CELLS;
-    let mut book =
-        Xls::new_with_options(Cursor::new(packed), options).map_err(|error| match error {
-            XlsError::Password => ReadError::Refused(ENCRYPTED.to_owned()),
-            XlsError::CellLimitExceeded { .. } => too_many_cells(),
-            error => damaged(error),
-        })?;
+    // `calamine` panics at some kinds of damage.
+    let opened = catch_unwind(|| Xls::new_with_options(Cursor::new(packed), options));
+    let opened = opened.map_err(|_| damaged("a record cannot be read"))?;
+    let mut book = opened.map_err(|error| match error {
+        XlsError::Password => ReadError::Refused(ENCRYPTED.to_owned()),
+        XlsError::CellLimitExceeded { .. } => too_many_cells(),
+        error => damaged(error),
+    })?;
     let sheets = book.sheets_metadata().to_vec();
     workbook::choose_sheet(&sheets, choice, notes, |sheet| {
         let range = book.worksheet_range(&sheet.name).map_err(damaged)?;
