@@ -1,9 +1,13 @@
 """What rests on real transactions."""
 
+import json
+import signal
+from collections import defaultdict
+
 import pytest
 
 from common import PATIENCE_SECONDS, eventually
-from rig import QUICK, Daemon, Load, Rig, unbroken
+from rig import CHEAP, QUICK, Daemon, Load, Rig, unbroken
 
 
 @pytest.mark.parametrize("is_static", [False, True])
@@ -58,6 +62,43 @@ def test_an_instance_is_fenced_by_another_with_its_id(rig: Rig) -> None:
         assert first.process.wait(PATIENCE_SECONDS) == 1
     assert "instance_id" in first.log.read_text()
     rig.assert_exactly_once(load.lines)
+
+
+def test_revisions_come_once_through_kills(rig: Rig) -> None:
+    rig.create("in", 2)
+    load, flags = Load(4), [*CHEAP, "--revisions"]
+    lines = load.more(30)
+    rig.send(lines)
+    quick = ["--instance-id=a", "--set=revision_interval=20ms", "--set=kafka.commit_interval=1ms"]
+    for turn in range(6):
+        daemon = rig.start(*flags, *quick)
+        if turn % 2:
+            daemon.wait_for("ready", 1)
+        # The newest readings are corrected twice, with a kill in between or just after.
+        more = load.more(1)
+        newest = [json.loads(line) for line in more]
+        for change in (1, 2):
+            more += [json.dumps(it | {"value": it["value"] + change}) for it in newest]
+            rig.send(more[-4:] if change == 2 else more)
+            eventually("a revision", lambda it=daemon: it.metric("revisions_total"))  # type: ignore[misc]
+        lines += more
+        daemon.stop(signal.SIGKILL)
+    rig.start(*flags, *quick)
+
+    def versions(predictions: list[bytes]) -> dict[tuple[str, str], list[tuple[int, object]]]:
+        found = defaultdict(list)
+        for it in map(json.loads, predictions):
+            found[it["stream"], it["issued"]].append((it.get("revision", 0), it["points"]))
+        return found
+
+    def last_word(predictions: list[bytes]) -> dict[tuple[str, str], object]:
+        return {key: each[-1][1] for key, each in versions(predictions).items()}
+
+    expected = last_word(unbroken(lines, flags))
+    eventually("the last revisions", lambda: last_word(rig.payloads("out", 1)) == expected)
+    numbers = [[number for number, _ in each] for each in versions(rig.finish(1)).values()]
+    assert all(each == list(range(len(each))) for each in numbers)
+    assert sum(len(each) > 1 for each in numbers) == 24
 
 
 def test_aborted_input_is_not_read_and_leaves_no_lag(rig: Rig) -> None:

@@ -83,11 +83,12 @@ def test_avro_goes_in_and_comes_out(rig: Rig, client: SchemaRegistryClient) -> N
     steps = [{"stream": "counted", "time": step, "value": step % 7} for step in range(1, 20)]
     counted = record("Reading", stream="string", time="int", value="int")
     send(rig, AvroSerializer(client, json.dumps(counted)), steps)
-    flags = [*QUICK]
+    flags = [*QUICK, "--limit=80", "--lower-limit=1"]
     daemon = rig.start(*flags, "--output-format=avro")
 
     expected = [json.loads(line) for line in unbroken([*lines, *map(json.dumps, steps)], flags)]
     assert as_json(receive(rig, AvroDeserializer(client), "out", len(expected))) == expected
+    assert any("first" in it["limit"] for it in expected)
     events = receive(rig, AvroDeserializer(client), "events", 1)
     assert any(it["event"] == "trained" and it["details"]["method"] and it["time"] for it in events)
     assert "hunter2" not in daemon.log.read_text()

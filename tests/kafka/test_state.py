@@ -90,6 +90,21 @@ def test_an_import_is_refused_while_the_group_runs(rig: Rig, protocol: str) -> N
     assert rig.command("import-state", directory).returncode == 0
 
 
+def test_a_forgotten_flag_can_be_taken_back(rig: Rig) -> None:
+    rig.create("in", 1)
+    load, small = Load(2), "-Xmessage.max.bytes=6000"
+    for hours, flags in (
+        (90, QUICK),
+        (10, [it for it in QUICK if "horizon" not in it]),
+        (10, QUICK),
+    ):
+        rig.send(load.more(hours))
+        daemon = rig.start(*flags, small)
+        found = rig.finish(len(unbroken(load.lines)))
+    assert "back at earlier settings" in daemon.log.read_text()
+    assert found[-20:] == unbroken(load.lines)[-20:]
+
+
 def test_explain_and_forecast_read_the_state_topic(rig: Rig) -> None:
     rig.create("in", 2)
     lines = Load(3).more(100)

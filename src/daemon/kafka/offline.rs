@@ -159,7 +159,8 @@ impl Import {
         place.coverage = Coverage::new(moves, Spread::IMPORTED);
         // However old the directory is, the stream is not idle.
         let last_seen = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as i64;
-        let stored = Stored { last_seen, position: None, progress: None, ..stored };
+        let stored =
+            Stored { last_seen, position: None, progress: None, journals: Vec::new(), ..stored };
         place.replace(name, &envelope::seal_stream(name, &stored), partition, &mut self.outbox);
         if self.outbox.is_full() { self.commit() } else { Ok(()) }
     }

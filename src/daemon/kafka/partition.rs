@@ -171,6 +171,13 @@ impl Partition {
         place
     }
 
+    /// Moves a source past input that the broker has deleted.
+    pub(super) fn skip(&mut self, index: usize, start: i64) {
+        self.sources[index].read = start;
+        self.marks.iter_mut().for_each(|mark| mark.offsets[index] = mark.offsets[index].max(start));
+        self.is_changed = true;
+    }
+
     /// Begins a source again, in a topic that has been made anew or truncated.
     pub(super) fn restart(&mut self, index: usize, start: i64) {
         let Source { topic, cursor, .. } = &self.sources[index];

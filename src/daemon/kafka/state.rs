@@ -5,6 +5,7 @@
 //! | `progress` | How far the partition's input has been answered, and where a replay begins |
 //! | `stream/NAME` | A snapshot or, for one that is too large, `chunks SLOT COUNT` |
 //! | `chunk/SLOT/INDEX/NAME` | A piece of a snapshot |
+//! | `replaced/NAME`, `replaced-chunk/…` | The same for its snapshots under earlier settings |
 //!
 //! A stream's chunks alternate between two slots, so that even without transactions a snapshot
 //! that was cut off leaves the one before it whole.
@@ -22,7 +23,7 @@ use super::outbox::{Outbox, Stage, Target};
 use super::progress::{self, Cursor, Progress};
 use crate::config::Topics;
 use crate::daemon::Failure;
-use crate::daemon::engine::Stored;
+use crate::daemon::engine::{Replaced, Stored};
 use crate::daemon::store::envelope::{self, StateError};
 use crate::format::Printable;
 
@@ -35,8 +36,25 @@ pub(super) struct Place {
     /// An offset at or before its first record, and after the snapshot before it.
     pub(super) from: i64,
     pub(super) coverage: Coverage,
+    kind: Kind,
     slot: u8,
     chunks: u32,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+enum Kind {
+    #[default]
+    Snapshot,
+    Replaced,
+}
+
+impl Kind {
+    fn key(self, name: &str) -> String {
+        match self {
+            Self::Snapshot => stream_key(name),
+            Self::Replaced => format!("replaced/{name}"),
+        }
+    }
 }
 
 impl Place {
@@ -56,13 +74,13 @@ impl Place {
             list = format!("{CHUNKS}{} {}", self.slot, self.chunks);
             list.as_bytes()
         };
-        out.push(target(Stage::Snapshots), Some(stream_key(name).as_bytes()), Some(head));
+        out.push(target(Stage::Snapshots), Some(self.kind.key(name).as_bytes()), Some(head));
         let header = Header { key: coverage::HEADER, value: Some(&coverage) };
         out.set_headers(OwnedHeaders::new().insert(header));
     }
 
     pub(super) fn discard(&mut self, name: &str, partition: i32, outbox: &mut Outbox) {
-        let key = stream_key(name);
+        let key = self.kind.key(name);
         outbox.push(Target::State(partition, Stage::Progress), Some(key.as_bytes()), None);
         self.discard_chunks(name, partition, outbox);
     }
@@ -75,7 +93,8 @@ impl Place {
     }
 
     fn chunk_keys(&self, name: &str) -> impl Iterator<Item = String> {
-        (0..self.chunks).map(move |index| format!("chunk/{}/{index}/{name}", self.slot))
+        let prefix = if matches!(self.kind, Kind::Replaced) { "replaced-" } else { "" };
+        (0..self.chunks).map(move |index| format!("{prefix}chunk/{}/{index}/{name}", self.slot))
     }
 }
 
@@ -154,7 +173,8 @@ impl Compacted {
     }
 
     pub(super) fn place(&self, topics: &Topics, name: &str) -> Result<Place, Failure> {
-        self.locate(name).map_err(|error| self.unusable(topics, &stream_key(name), error))
+        self.locate(Kind::Snapshot, name)
+            .map_err(|error| self.unusable(topics, &stream_key(name), error))
     }
 
     pub(super) fn take(&mut self, topics: &Topics, name: &str) -> Result<(Place, Stored), Failure> {
@@ -170,6 +190,21 @@ impl Compacted {
         Ok((place, stored))
     }
 
+    /// The place for a stream's snapshots under earlier settings, and those that are there. The
+    /// stream can do without them, so damage here does not stop it.
+    pub(super) fn take_replaced(&mut self, name: &str) -> (Place, Option<Replaced>) {
+        let mut place = Place { kind: Kind::Replaced, ..Place::default() };
+        let replaced = self.records.contains_key(&place.kind.key(name)).then(|| {
+            let opened = self.locate(Kind::Replaced, name).and_then(|found| {
+                place = found;
+                envelope::open_replaced(&self.assemble(name, &place))
+            });
+            let warn = |error: &_| tracing::warn!(stream = name, "ignored earlier models: {error}");
+            opened.inspect_err(warn).unwrap_or_default()
+        });
+        (place, replaced)
+    }
+
     pub(super) fn unusable(&self, topics: &Topics, key: &str, cause: impl Display) -> Failure {
         Failure::other(format!(
             "cannot use the record `{}` in partition {} of `{}`: {cause}. It is left untouched; a \
@@ -180,9 +215,9 @@ impl Compacted {
         ))
     }
 
-    fn locate(&self, name: &str) -> Result<Place, StateError> {
+    fn locate(&self, kind: Kind, name: &str) -> Result<Place, StateError> {
         let get = |key: &str| self.records.get(key).ok_or(StateError::Damaged("a part is missing"));
-        let head = get(&stream_key(name))?;
+        let head = get(&kind.key(name))?;
         let coverage = head.coverage.as_deref().map(Coverage::open).transpose()?;
         let (slot, chunks) = match head.payload.strip_prefix(CHUNKS.as_bytes()) {
             None => (0, 0),
@@ -190,7 +225,7 @@ impl Compacted {
                 .and_then(|(slot, chunks)| slot.parse().ok().zip(chunks.parse().ok()))
                 .ok_or(StateError::Damaged("its list of chunks cannot be read"))?,
         };
-        let place = Place { from: 0, coverage: coverage.unwrap_or_default(), slot, chunks };
+        let place = Place { from: 0, coverage: coverage.unwrap_or_default(), kind, slot, chunks };
         let earliest = |from: i64, key: String| get(&key).map(|chunk| from.min(chunk.offset));
         let from = place.chunk_keys(name).try_fold(head.offset, earliest)?;
         Ok(Place { from, ..place })
@@ -198,7 +233,7 @@ impl Compacted {
 
     fn assemble(&mut self, name: &str, place: &Place) -> Vec<u8> {
         let mut take = |key: String| self.records.remove(&key).map(|kept| kept.payload);
-        let head = take(stream_key(name)).filter(|_| place.chunks == 0);
+        let head = take(place.kind.key(name)).filter(|_| place.chunks == 0);
         head.unwrap_or_else(|| place.chunk_keys(name).filter_map(take).collect::<Vec<_>>().concat())
     }
 }
@@ -212,7 +247,9 @@ mod tests {
     fn a_write_cut_off_anywhere_leaves_the_old_snapshot_or_the_new() {
         let topics = DaemonSettings::default().topics();
         let (mut place, mut log, mut old) = (Place::default(), Compacted::new(0), Vec::new());
-        let read = |log: &Compacted| log.clone().assemble("a/b", &log.locate("a/b").unwrap());
+        let read = |log: &Compacted| {
+            log.clone().assemble("a/b", &log.locate(Kind::Snapshot, "a/b").unwrap())
+        };
         for (size, byte) in [100, 1000, 600, 2000, 100, 700].into_iter().zip(0..) {
             let (new, mut outbox) = (vec![byte; size], Outbox::new(0));
             place.replace("a/b", &new, 0, &mut outbox);

@@ -9,6 +9,7 @@ use super::Session;
 use crate::daemon::duration;
 use crate::daemon::engine::{Save, Swept};
 use crate::daemon::kafka::clients::{REQUEST, lock};
+use crate::daemon::kafka::outbox::Target;
 use crate::daemon::kafka::trouble::Trouble;
 use crate::daemon::kafka::writer::{Claim, Written};
 use crate::daemon::store::envelope;
@@ -18,11 +19,14 @@ use crate::monitor::Signal;
 const SWEEP_BUDGET: Duration = Duration::from_millis(10);
 /// What is still unsaved after this long is left for a replay.
 const MAX_SAVING: Duration = Duration::from_secs(15);
+/// For each partition in one commit, since each brings a snapshot.
+const MAX_REVISIONS: usize = 32;
 /// So many points at which a replay can begin are kept for a checkpoint interval.
 const MARKS: u32 = 256;
 
 impl Session {
     pub(super) fn commit_due(&mut self) -> Result<(), Trouble> {
+        self.revise()?;
         let mut arrived = Vec::new();
         for (&number, partition) in &mut self.partitions {
             partition.arrived.retain(|name, _| {
@@ -35,6 +39,24 @@ impl Session {
         self.commit(swept)?;
         self.drop_departed();
         Ok(())
+    }
+
+    /// The sweep that follows has a snapshot of each revised stream, so no number is used twice.
+    fn revise(&mut self) -> Result<(), Trouble> {
+        let Self { engine, partitions, prediction_framing, outbox, .. } = self;
+        let current = partitions.values().filter(|it| !it.is_replaying() && it.pause.is_none());
+        let mut result = Ok(());
+        engine.revise(current.map(|it| it.number as usize), MAX_REVISIONS, |stream, revision| {
+            match prediction_framing.apply(revision) {
+                // The prediction itself was as large, and became a dead letter.
+                Ok(revision) if revision.len() > outbox.max_payload() => {}
+                Ok(revision) => {
+                    outbox.push(Target::Predictions, Some(stream.as_bytes()), Some(revision))
+                }
+                Err(failure) => result = Err(failure.into()),
+            }
+        });
+        result
     }
 
     /// Commits all that has been read, and saves the streams of some partitions.

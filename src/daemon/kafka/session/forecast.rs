@@ -131,8 +131,10 @@ impl Session {
                     relay.forward(observation, original, (!entry.is_silent).then_some(outbox));
                 }
                 let (results, key) = (engine.results(entry), Some(stream.as_bytes()));
-                if !results.prediction.is_empty() {
-                    let prediction = self.prediction_framing.apply(results.prediction)?;
+                for made in
+                    [results.revision, results.prediction].iter().filter(|it| !it.is_empty())
+                {
+                    let prediction = self.prediction_framing.apply(made)?;
                     let size = prediction.len();
                     if size <= outbox.max_payload() {
                         outbox.push(Target::Predictions, key, Some(prediction));

@@ -5,6 +5,7 @@
 //! snapshot from the old partition of the state topic, and silently replays that stream's messages
 //! since then from the old partition of the input. Their predictions are the old owner's to make.
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 
@@ -177,22 +178,20 @@ impl Session {
         }
     }
 
-    /// Notes the streams that both a partition which is being loaded and another one have.
-    pub(super) fn note_copies(&mut self, new: &mut Partition) {
+    /// Notes the streams that both a partition which was just loaded and another one have.
+    pub(super) fn note_copies(&mut self, number: i32) {
+        let Some(mut new) = self.partitions.remove(&number) else { return };
         for other in self.partitions.values_mut().filter(|it| it.may_move && new.may_move) {
             for (name, place) in &new.places {
-                let moves = other.places.get(name).map(|it| it.coverage.moves);
-                match moves.map(|moves| moves.cmp(&place.coverage.moves)) {
-                    Some(std::cmp::Ordering::Less) => {
-                        other.departed.push((name.clone(), new.number))
-                    }
-                    Some(std::cmp::Ordering::Greater) => {
-                        new.departed.push((name.clone(), other.number))
-                    }
+                match other.places.get(name).map(|it| it.coverage.moves.cmp(&place.coverage.moves))
+                {
+                    Some(Ordering::Less) => other.departed.push((name.clone(), number)),
+                    Some(Ordering::Greater) => new.departed.push((name.clone(), other.number)),
                     _ => {}
                 }
             }
         }
+        self.partitions.insert(number, new);
     }
 
     /// Drops the old copies of streams from memory, once all their input is answered. Those whose

@@ -19,7 +19,7 @@ impl Session {
         self.input.stop(number);
         let Some(mut partition) = self.partitions.remove(&number) else { return Ok(()) };
         let checked = (0..partition.sources.len()).try_for_each(|index| {
-            let source = &mut partition.sources[index];
+            let source = &partition.sources[index];
             let topic = &clients.topics.inputs[source.topic];
             let (start, end) = self.probe.bounds(topic, number)?;
             let notice = |event, from| Notice { event, topic, partition: number, from, to: start };
@@ -37,7 +37,7 @@ impl Session {
                     to,
                 });
                 self.announce(notice("offsets_skipped", from))?;
-                source.read = start;
+                partition.skip(index, start);
             }
             Ok::<_, Trouble>(())
         });

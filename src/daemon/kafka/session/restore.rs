@@ -13,6 +13,7 @@ use crate::daemon::kafka::partition::{INCLUDED, Partition, Source};
 use crate::daemon::kafka::progress::{Cursor, Progress, Spread};
 use crate::daemon::kafka::state::{Compacted, Place, stream_key};
 use crate::daemon::kafka::trouble::Trouble;
+use crate::daemon::store::envelope;
 use crate::format::message::name_in_key;
 
 /// The pause before a partition is tried again.
@@ -140,34 +141,63 @@ impl Session {
 
     fn open_partition(
         &mut self,
-        mut partition: Partition,
+        partition: Partition,
         mut records: Compacted,
     ) -> Result<(), Trouble> {
-        let (number, topics) = (partition.number, &self.clients.topics);
-        self.engine.grow_to(number as usize + 1);
-        for name in records.streams() {
-            let is_full = self.engine.is_full();
-            partition.has_evicted |= is_full;
-            let renamed = unquoted(&name, &records.place(topics, &name)?)
-                .filter(|new| !is_full && !records.has(new));
-            let (mut place, stored) = records.take(topics, &name)?;
-            let current = renamed.as_ref().unwrap_or(&name);
-            if !is_full {
-                restore(&mut self.engine, number, current, stored, &records, topics)?;
-            }
-            if renamed.is_some() {
-                place.discard(&name, number, &mut self.outbox);
-                partition.arrived.insert(current.clone(), place.coverage.clone());
-            }
-            partition.add_place(current.clone(), place);
-        }
-        let (streams, first) = (partition.places.len(), partition.sources.first());
+        let (number, first) = (partition.number, partition.sources.first());
         let (replay_from, next) = first.map(|it| (it.read, it.cursor.next)).unzip();
-        tracing::info!(partition = number, streams, replay_from, next, "restored a partition");
-        self.note_copies(&mut partition);
+        self.engine.grow_to(number as usize + 1);
         self.partitions.insert(number, partition);
         self.unloaded.as_mut().map(|unloaded| unloaded.remove(&number));
+        let names = records.streams();
+        for name in &names {
+            self.open_stream(name, &mut records)?;
+            if self.outbox.is_full() {
+                self.commit_due()?;
+            }
+        }
+        let streams = names.len();
+        tracing::info!(partition = number, streams, replay_from, next, "restored a partition");
+        self.note_copies(number);
         self.start_reading(number)
+    }
+
+    /// A stream for which there is no room stays in the topic.
+    fn open_stream(
+        &mut self,
+        name: &CompactString,
+        records: &mut Compacted,
+    ) -> Result<(), Failure> {
+        let Self { engine, outbox, partitions, clients, .. } = self;
+        let (number, topics) = (records.partition, &clients.topics);
+        let Some(partition) = partitions.get_mut(&number) else { return Ok(()) };
+        let renamed = unquoted(name, &records.place(topics, name)?).filter(|new| !records.has(new));
+        let (mut place, mut stored) = records.take(topics, name)?;
+        if engine.is_full() {
+            partition.has_evicted = true;
+            partition.add_place(name.clone(), place);
+            return Ok(());
+        }
+        let current = renamed.as_ref().unwrap_or(name);
+        let (mut beside, replaced) = records.take_replaced(current);
+        let is_outdated = replaced.is_some() && stored.journals.is_empty();
+        let kept = (engine.guard(current, &mut stored, || replaced.unwrap_or_default()))
+            .map_err(|error| records.unusable(topics, &stream_key(name), error))?;
+        match &kept {
+            Some(kept) => beside.replace(current, &envelope::seal_replaced(kept), number, outbox),
+            None if is_outdated => beside.discard(current, number, outbox),
+            None => {}
+        }
+        restore(engine, number, current, stored, records, topics)?;
+        if renamed.is_some() {
+            place.discard(name, number, outbox);
+        }
+        if renamed.is_some() || kept.is_some() {
+            partition.arrived.insert(current.clone(), place.coverage.clone());
+        }
+        partition.has_evicted |= engine.is_full();
+        partition.add_place(current.clone(), place);
+        Ok(())
     }
 
     /// Restores the evicted streams that the batch is about to need.
