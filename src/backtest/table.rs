@@ -16,6 +16,9 @@ const DAILY_MEASURES: [&str; 6] =
 /// The columns before the measures.
 pub(super) const LABELS: [&str; 2] = ["lead", "forecast"];
 
+/// The measures of a way of forecasting, if it has them. Driftcast's come with all its scores.
+type Cells = fn(&Errors, Option<&LeadScores>) -> Option<Vec<String>>;
+
 /// For each lead, a row for each way of forecasting. A row has the labels and then the measures.
 pub(super) struct ScoreTable {
     pub(super) measures: &'static [&'static str],
@@ -69,23 +72,13 @@ impl Scores {
         interval: Option<Interval>,
     ) -> [ScoreTable; 2] {
         let compared = Printable(self.compare_column.as_deref().unwrap_or_default()).to_string();
-        let table =
-            |measures, cells: &dyn Fn(&Errors, Option<&LeadScores>) -> Option<Vec<String>>| {
-                let group = |scores: &LeadScores| {
-                    let mut lead = lead_label(scores.lead, interval);
-                    let rows = scores.sources(&compared).enumerate().filter_map(
-                        |(index, (name, errors))| {
-                            let cells = cells(errors, (index == 0).then_some(scores))?;
-                            Some([vec![std::mem::take(&mut lead), name.to_owned()], cells].concat())
-                        },
-                    );
-                    Some(rows.collect::<Vec<_>>()).filter(|rows| !rows.is_empty())
-                };
-                ScoreTable { measures, groups: leads.iter().filter_map(group).collect() }
-            };
+        let table = |measures, cells: Cells| {
+            let groups = leads.iter().map(|scores| scores.rows(interval, &compared, cells));
+            ScoreTable { measures, groups: groups.filter(|rows| !rows.is_empty()).collect() }
+        };
         [
-            table(&MEASURES[..], &|errors, own| Some(cells(errors, own))),
-            table(&DAILY_MEASURES[..], &|errors, _| errors.daily.as_ref().map(daily_cells)),
+            table(&MEASURES[..], |errors, own| Some(cells(errors, own))),
+            table(&DAILY_MEASURES[..], |errors, _| errors.daily.as_ref().map(daily_cells)),
         ]
     }
 }
@@ -109,6 +102,16 @@ impl StreamScores {
 }
 
 impl LeadScores {
+    fn rows(&self, interval: Option<Interval>, compared: &str, cells: Cells) -> Vec<Vec<String>> {
+        let (mut rows, mut lead) = (Vec::new(), lead_label(self.lead, interval));
+        for (index, (name, errors)) in self.sources(compared).enumerate() {
+            if let Some(cells) = cells(errors, (index == 0).then_some(self)) {
+                rows.push([vec![std::mem::take(&mut lead), name.to_owned()], cells].concat());
+            }
+        }
+        rows
+    }
+
     /// Each way of forecasting by name, driftcast's first.
     fn sources<'a>(&'a self, compared: &'a str) -> impl Iterator<Item = (&'a str, &'a Errors)> {
         let on_fewer = self.beside_compared.as_ref().filter(|own| own.scored < self.errors.scored);

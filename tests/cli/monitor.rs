@@ -191,3 +191,26 @@ fn explain_is_short_and_opens_with_the_parts_of_the_published_peak() {
     assert!(text.lines().count() < 60 && text.contains("more lines with --all"), "{text}");
     assert!(full.lines().count() > 60 && !full.contains("--all"), "{full}");
 }
+
+#[test]
+fn after_a_restart_it_shows_only_what_is_known() {
+    let scratch = Scratch::new();
+    let flags = ["--horizon=24", "--state-dir", &scratch.path("state")];
+    driftcast(&["run", "--training=off"]).args(&flags).stdin(readings(&["a"], 0..100)).run().ok();
+    let (mut daemon, address) = listening(&flags);
+    let stream = eventually("the stored stream", || {
+        Some(listed(&address, "")["streams"][0].clone())
+            .filter(|stream| stream["issued"] == hour(99))
+    });
+    assert!(stream["peak"]["value"].is_number() && stream["age_seconds"].is_null(), "{stream}");
+    let page = http_get(&address, "/").1;
+    assert!(page.contains("Fri 5 Jan, 03:00") && !page.contains("arrived"), "{page}");
+
+    daemon.send(&readings(&["a"], 100..103));
+    metrics_after(&address, 3);
+    let page = http_get(&address, "/").1;
+    assert!(
+        page.contains("arrived") && page.contains("not known") && !page.contains("×<"),
+        "{page}"
+    );
+}
