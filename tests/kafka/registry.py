@@ -69,9 +69,11 @@ class Handler(BaseHTTPRequestHandler):
         return self.headers["Authorization"] == f"Basic {base64.b64encode(login.encode()).decode()}"
 
     def reply(self, status: int, answer: object) -> None:
+        body = json.dumps(answer).encode()
         self.send_response(status)
+        self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(json.dumps(answer).encode())
+        self.wfile.write(body)
 
     def log_message(self, *_: object) -> None:
         pass

@@ -4,6 +4,8 @@ import json
 import signal
 import socket
 import struct
+import subprocess
+import sys
 import time
 
 import pytest
@@ -67,6 +69,37 @@ def test_a_member_that_was_dropped_unawares_does_not_go_on_from_stale_models(rig
     dropped.wait_for("predictions_total", 40)
     assert dropped.stop() == 0
     run_through(rig, load, 20)
+
+
+DYING_MEMBER = """
+import json, os, sys
+from confluent_kafka import Consumer
+member = Consumer(json.loads(sys.argv[1]))
+member.subscribe([sys.argv[2]], lambda *_: print(flush=True), lambda *_: os._exit(0))
+while True:
+    member.poll(1)
+"""
+
+
+def test_a_death_between_the_rounds_of_a_rebalance_leaves_no_partition_unowned(rig: Rig) -> None:
+    rig.create("in", 4)
+    shared = {"partition.assignment.strategy": "cooperative-sticky", "session.timeout.ms": 170_000}
+    own = {"bootstrap.servers": rig.brokers, "group.id": rig.group, "group.instance.id": "b"}
+    flags = [*CHEAP, *(f"-X{name}={value}" for name, value in shared.items())]
+    # It has all four, and dies when it is told to give two up.
+    command = [sys.executable, "-c", DYING_MEMBER, json.dumps(shared | own), rig.topic("in")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as dying:
+        try:
+            assert dying.stdout is not None
+            assert dying.stdout.readline()
+            rig.start(*flags, "--instance-id=a").wait_for("ready", 1)
+            assert dying.wait(PATIENCE_SECONDS) == 0
+        finally:
+            dying.kill()
+    rig.start(*flags, "--instance-id=b")
+    load = Load(4)
+    rig.send(load.more(20))
+    rig.assert_exactly_once(load.lines, CHEAP)
 
 
 def test_a_restore_reads_what_was_committed_behind_a_transaction_that_opened_meanwhile(

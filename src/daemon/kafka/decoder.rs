@@ -18,6 +18,9 @@ const MAX_SCHEMAS: usize = 1024;
 const REFUSAL_AGE: Duration = Duration::from_secs(60);
 const RETRY: Duration = Duration::from_secs(1);
 
+/// What the registry has said of an id.
+type Answer = Result<Encoding, Cause>;
+
 pub(super) enum Decoded<'a> {
     Observations(&'a [Observation]),
     Deletion,
@@ -35,8 +38,8 @@ pub(super) struct Decoder {
 struct Schemas {
     registry: Registry,
     monitor: Monitor,
-    known: HashMap<u32, (Result<Encoding, Cause>, Instant)>,
-    request: Option<(u32, JoinHandle<Option<Result<Encoding, Cause>>>)>,
+    known: HashMap<u32, (Answer, Instant)>,
+    request: Option<(u32, JoinHandle<Option<Answer>>)>,
     is_failing: bool,
 }
 
@@ -116,7 +119,7 @@ impl Decoder {
 impl Schemas {
     fn has_or_asks(&mut self, id: u32) -> bool {
         let is_fresh =
-            |(answer, at): &(Result<_, _>, Instant)| answer.is_ok() || at.elapsed() < REFUSAL_AGE;
+            |(answer, at): &(Answer, Instant)| answer.is_ok() || at.elapsed() < REFUSAL_AGE;
         let is_known = self.known.get(&id).is_some_and(is_fresh);
         if !is_known && self.request.is_none() {
             let (registry, monitor) = (self.registry.clone(), self.monitor.clone());

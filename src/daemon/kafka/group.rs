@@ -22,6 +22,8 @@ use crate::daemon::Failure;
 
 /// How long a member that stops waits for its partitions to be taken.
 const FAREWELL: Duration = Duration::from_secs(2);
+/// Forecasting waits for the description of the group.
+const DESCRIBE: Duration = Duration::from_secs(3);
 
 /// The group goes no further until a change is [acknowledged](Group::acknowledge).
 pub(super) enum Change {
@@ -101,6 +103,19 @@ impl Group {
         self.0.subscribe(&[self.0.context().clients.topics.input()]).doing("join the group")
     }
 
+    /// Whether the group is at rest with fewer than so many partitions given out. A cooperative
+    /// rebalance takes two rounds. If the static member that should ask for the second dies, its
+    /// successor is given its share without one, and the rest would have no owner for good.
+    pub(super) fn has_orphans(&self, partitions: usize) -> KafkaResult<bool> {
+        let name = &self.0.context().clients.settings.group;
+        let list = self.0.fetch_group_list(Some(name), DESCRIBE)?;
+        let mut at_rest = list.groups().iter().filter(|group| group.state() == "Stable");
+        Ok(at_rest.any(|group| {
+            let shares = group.members().iter().map(|it| it.assignment().and_then(share));
+            shares.flatten().sum::<usize>() < partitions
+        }))
+    }
+
     /// Without transactions the offsets are only for others to see, so nothing waits for them.
     pub(super) fn show(&self, offsets: &TopicPartitionList) {
         let _ = self.0.commit(offsets, CommitMode::Async);
@@ -129,6 +144,16 @@ impl Drop for Group {
     fn drop(&mut self) {
         self.stop_deferring();
     }
+}
+
+/// The number of partitions in an assignment of one topic. It follows a version, the number of
+/// topics, and the topic's name after its length.
+fn share(assignment: &[u8]) -> Option<usize> {
+    let (&[_, _, 0, 0, 0, 1, high, low], rest) = assignment.split_first_chunk::<8>()? else {
+        return None;
+    };
+    let count = rest.get(usize::from(u16::from_be_bytes([high, low]))..)?.first_chunk::<4>()?;
+    Some(u32::from_be_bytes(*count) as usize)
 }
 
 /// Whether the group has members, asked without joining it.

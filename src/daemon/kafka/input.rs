@@ -109,7 +109,8 @@ impl Input {
                 }
                 Polled::Changed => return Ok(Polled::Changed),
                 Polled::Message(Fetched::Direct(_, message)) => {
-                    if merge.push(topic, message.partition(), Item::Message(message.detach())) {
+                    let item = Item::Message(message.detach());
+                    if merge.push(topic, message.partition(), item) {
                         self.unassign(topic, message.partition());
                     }
                 }

@@ -33,6 +33,8 @@ use crate::series::Time;
 
 /// Each observation may wait for a job, and the group drops a member that is away for minutes.
 const WAITING_BATCH: usize = 32;
+/// Not every broker describes its groups.
+const AUDITS: u32 = 5;
 
 pub struct Session {
     pub(super) clients: Clients,
@@ -42,6 +44,9 @@ pub struct Session {
     pub(super) group: Group,
     /// The last change of partitions for which this instance has had the group rebalance.
     pub(super) rejoined_at: Spread,
+    /// A static member looks once for partitions that its predecessor left without an owner. This
+    /// is when, and how many attempts are left.
+    pub(super) audit: (Instant, u32),
     pub(super) input: Input,
     pub(super) loader: Loader,
     pub(super) scanner: Scanner,
@@ -114,6 +119,10 @@ impl Session {
             writer: Some(writer),
             group: Group::join(&clients)?,
             rejoined_at: Spread::default(),
+            audit: (
+                Instant::now(),
+                if clients.settings.instance_id.is_some() { AUDITS } else { 0 },
+            ),
             intake: Intake::new(if waits { Batch::new(WAITING_BATCH) } else { engine.new_batch() }),
             engine,
             unloaded: None,

@@ -1,7 +1,7 @@
 //! The loop: follow rebalances, restore, forecast, commit.
 
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Session;
 use crate::daemon::kafka::clients::lock;
@@ -15,6 +15,8 @@ use crate::monitor::{Health, Signal};
 
 /// The longest wait for input, after which trainers and the group get a look.
 const TICK: Duration = Duration::from_millis(20);
+/// So long after a rebalance, its second round would have begun.
+const AT_REST: Duration = Duration::from_secs(3);
 
 impl Session {
     pub fn run(mut self, stop: &Stop) -> Result<(), Failure> {
@@ -48,6 +50,7 @@ impl Session {
         while let Some(change) = self.group.poll()? {
             self.rebalance(&change)?;
         }
+        self.look_for_orphans()?;
         self.follow_shape()?;
         self.resume()?;
         self.loader.drain_logs();
@@ -94,9 +97,25 @@ impl Session {
             self.unloaded.iter_mut().for_each(|all| all.retain(|it, _| !taken.contains(it)));
         }
         self.group.acknowledge(change)?;
+        self.audit.0 = Instant::now() + AT_REST;
         let partitions = self.unloaded.as_ref().map_or(0, Unloaded::len) + self.partitions.len();
         self.clients.monitor.report(Signal::Rebalanced { partitions });
         result
+    }
+
+    fn look_for_orphans(&mut self) -> Result<(), Trouble> {
+        let (due, attempts) = self.audit;
+        if attempts == 0 || self.unloaded.is_none() || Instant::now() < due {
+            return Ok(());
+        }
+        let found = self.group.has_orphans(self.shape.inputs[0]).ok();
+        let left = if found.is_some() { 0 } else { attempts - 1 };
+        self.audit = (Instant::now() + 3 * AT_REST, left);
+        if found == Some(true) {
+            tracing::warn!("some partitions have no owner; having the group rebalance");
+            self.group.rejoin()?;
+        }
+        Ok(())
     }
 
     /// When an input topic has other partitions, saves every stream and loads all again.
