@@ -71,6 +71,7 @@ class Handler(BaseHTTPRequestHandler):
     def reply(self, status: int, answer: object) -> None:
         body = json.dumps(answer).encode()
         self.send_response(status)
+        self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)

@@ -19,7 +19,7 @@ KILLS = int(os.environ.get("TEST_KILLS", 8))
 FREEZES = int(os.environ.get("TEST_FREEZES", 1))
 # Seconds for an hour of all 20 streams.
 PAUSE = float(os.environ.get("TEST_PAUSE", 0.2))
-TIMEOUT_SECONDS = 4
+TIMEOUT_SECONDS = int(os.environ.get("TEST_SESSION", 4))
 # Commits follow each other closely, so that kills fall inside them, and snapshots have chunks.
 BUSY = [
     "--set=kafka.commit_interval=1ms",
@@ -119,7 +119,10 @@ def test_every_prediction_comes_once_through_kills_and_freezes(rig: Rig, strateg
 
 @pytest.fixture(scope="module")
 def three(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Cluster]:
-    quick = {"broker.session.timeout.ms": 4000, "broker.heartbeat.interval.ms": 500}
+    quick = {
+        "broker.session.timeout.ms": 1000 * TIMEOUT_SECONDS,
+        "broker.heartbeat.interval.ms": 500,
+    }
     with Cluster(tmp_path_factory.mktemp("three"), 3, settings=IMPATIENT | quick) as cluster:
         yield cluster
 

@@ -29,7 +29,7 @@ from common import ROOT, eventually
 from registry import LOGIN, Handler, running_registry, serving
 from rig import CHEAP, IMPATIENT, Daemon, Load, Rig, unbroken
 
-IDLE_SECONDS = TOKEN_SECONDS = 6
+IDLE_SECONDS, TOKEN_SECONDS = 6, 12
 MODULES = "org.apache.kafka.common.security"
 # The resource by its role, and a right on it. The first group is the table in docs/kafka.md.
 NEEDED = [

@@ -72,7 +72,7 @@ impl MessageDecoder {
             ([0, _, _, _, _, indexed @ ..], _) => after_message_indexes(indexed)
                 .and_then(|message| protobuf::decode(message, envelope, &mut self.decoded))
                 .map_err(|cause| {
-                    cause.within("in schema-registry framing (Avro needs --schema-registry)")
+                    cause.within("in schema-registry framing (Avro is not read without a registry)")
                 }),
             (_, Some(InputFormat::Json)) => self.read_json(payload, envelope),
             (_, Some(InputFormat::Protobuf)) => {
