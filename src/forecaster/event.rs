@@ -79,6 +79,12 @@ pub enum EventKind {
     /// Weather is missing or stale, so forecasts are made without it.
     WeatherMissing,
     WeatherRestored,
+    /// The load has been low and flat `since` then, through hours in which it used to work.
+    Standby {
+        since: Time,
+    },
+    /// The standby is over.
+    Resumed,
     /// The readings have done nothing but rise, as those of a register do.
     OnlyRises,
     /// Something has happened to one covariate.
@@ -124,6 +130,8 @@ impl EventKind {
             Self::FutureStamp { .. } => "future_stamp",
             Self::WeatherMissing => "weather_missing",
             Self::WeatherRestored => "weather_restored",
+            Self::Standby { .. } => "standby",
+            Self::Resumed => "resumed",
             Self::OnlyRises => "only_rises",
             Self::Covariate { .. } => "covariate",
             Self::LimitWarning { .. } => "limit_warning",

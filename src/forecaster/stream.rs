@@ -224,7 +224,7 @@ impl Forecaster {
     ) {
         self.earlier_promotions = self.model();
         let latest = readings.last().map_or_else(Time::default, |reading| reading.0);
-        let weather = &shared.unwrap_or(&self.weather).for_replay(latest);
+        let weather = &*shared.unwrap_or(&self.weather).for_replay(latest);
         let context = Context { settings: &self.settings, weather };
         self.tracker = Tracker::through(readings, interval, context, outcome);
         if let Some(tracker) = &mut self.tracker {

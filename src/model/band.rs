@@ -13,7 +13,7 @@ const SPREAD_HOURS: usize = 48;
 /// How far one reading moves a quantile, in typical errors.
 const RATE: f64 = 0.05;
 /// The hours over which the mean error is taken.
-const LEAN_HOURS: usize = 1000;
+const LEAN_HOURS: usize = 400;
 
 /// The quantiles of one lead.
 #[derive(Debug, Clone)]

@@ -33,6 +33,8 @@ pub(super) fn log(stream: &str, event: &Event) {
             info!(stream, time, "forecasting without weather");
         }
         EventKind::WeatherRestored => info!(stream, time, "weather is back"),
+        EventKind::Standby { since } => info!(stream, time, %since, "the load is at standby"),
+        EventKind::Resumed => info!(stream, time, "the load is back from standby"),
         EventKind::OnlyRises => {
             let hint = "if they are the counts of a register, set `cumulative = true`";
             warn!(stream, time, "the readings only ever rise: {hint}");

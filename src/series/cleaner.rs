@@ -47,7 +47,7 @@ pub enum Verdict {
         repeats: u32,
         is_new: bool,
     },
-    /// The reading is of a listed shutdown, and was not judged.
+    /// The reading is of a shutdown or a standby, and was not judged.
     Shutdown,
 }
 
@@ -64,6 +64,11 @@ pub fn without_wild(readings: &mut Vec<(Time, f64)>) {
     let limit = 100.0 * spread.max(middle.abs() / 10.0);
     readings
         .retain(|&(time, value)| time == newest || limit == 0.0 || (value - middle).abs() <= limit);
+}
+
+/// Whether a reading is what a meter that is wired the other way round would give.
+fn is_mirrored(reading: f64, expected: f64) -> bool {
+    (reading + expected).abs() <= 0.15 * (reading - expected).abs()
 }
 
 /// What a stream's readings are usually like, and the faults under way.
@@ -154,6 +159,15 @@ impl Cleaner {
         self.suspects.clear();
     }
 
+    /// Goes back to an earlier rescaling: the shifts since were none.
+    pub fn unshift(&mut self, rescaling: Rescaling) {
+        if rescaling != self.rescaling {
+            (self.rescaling, self.former_rescaling) = (rescaling, rescaling);
+        }
+        (self.repeats, self.is_stuck) = (0, false);
+        self.acquit();
+    }
+
     /// The rescaling from before any shift within the last few readings.
     pub fn rescaling_before(&self, readings: u32) -> Rescaling {
         let is_recent =
@@ -186,7 +200,9 @@ impl Cleaner {
         }
 
         // The models cope with the levels that weather brings, and a new rescaling would mislead them.
-        let wander = if self.suspects.is_empty() { 0.0 } else { USUAL_WANDERS * self.usual_wander };
+        let from = self.rescaling.to_reading(expected.value);
+        let may_wander = !(self.suspects.is_empty() || is_mirrored(reading, from));
+        let wander = if may_wander { USUAL_WANDERS * self.usual_wander } else { 0.0 };
         let tolerance = self.tolerance(missing).max(wander);
         let miss = |rescaling: Rescaling| (rescaling.to_model(reading) - expected.value).abs();
         let step = (self.rescaling.to_model(reading) - expected.previous).abs();
@@ -198,7 +214,6 @@ impl Cleaner {
             && self.readings >= ACQUAINTANCE
             && self.range.0 > self.usual_move * self.rescaling.unit() / 20.0;
         let is_return = miss(self.former_rescaling) < miss(self.rescaling) / 2.0;
-        let from = self.rescaling.to_reading(expected.value);
 
         let is_habit = is_spike && !is_dropout && self.comes_back(reading, expected);
         let verdict = if is_habit || !(is_spike || is_dropout || self.is_hidden_return(reading)) {
@@ -320,9 +335,7 @@ impl Cleaner {
         if suspects.clone().all(|&(reading, _)| self.is_hidden_return(reading)) {
             return Some(self.former_rescaling);
         }
-        // A meter that is wired the other way round.
-        let is_mirrored = |(r, e): &(f64, f64)| (r + e).abs() <= 0.15 * (r - e).abs();
-        if suspects.clone().all(is_mirrored) {
+        if suspects.clone().all(|&(r, e)| is_mirrored(r, e)) {
             return self.rescaling.scaled(-1.0);
         }
         if !suspects.clone().all(|(r, e)| (r - e - step).abs() <= 0.5 * step.abs()) {

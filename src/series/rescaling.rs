@@ -27,6 +27,11 @@ impl Rescaling {
         self.unit.abs()
     }
 
+    /// Whether higher readings are higher values.
+    pub fn is_upright(self) -> bool {
+        self.unit > 0.0
+    }
+
     /// Two readings as the models see them, the lower first. A reversed meter swaps them.
     pub fn range_to_model(self, (low, high): (f64, f64)) -> (f64, f64) {
         let (low, high) = (self.to_model(low), self.to_model(high));

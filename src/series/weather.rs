@@ -1,5 +1,6 @@
 //! Covariates by time: what was measured, and the latest forecast of what is to come.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use compact_str::CompactString;
@@ -126,15 +127,16 @@ impl Weather {
         }
     }
 
-    /// A copy to replay the readings up to `latest` with. A covariate that has no forecast now is
-    /// taken to have had none then.
-    pub(crate) fn for_replay(&self, latest: Time) -> Self {
-        let mut copy = self.clone();
-        for track in &mut copy.tracks {
-            track.is_only_measured =
-                track.points.back().is_none_or(|&(at, _)| at <= latest.ticks());
+    /// The weather to replay the readings up to `latest` with. A covariate that has no forecast now
+    /// is taken to have had none then.
+    pub(crate) fn for_replay(&self, latest: Time) -> Cow<'_, Self> {
+        let mut weather = Cow::Borrowed(self);
+        for (index, track) in self.tracks.iter().enumerate() {
+            if track.points.back().is_none_or(|&(at, _)| at <= latest.ticks()) {
+                weather.to_mut().tracks[index].is_only_measured = true;
+            }
         }
-        copy
+        weather
     }
 
     pub(crate) fn tracks(&self) -> &[Track] {

@@ -82,6 +82,9 @@ impl Window {
 
     /// Adds an estimate that [`drop_tentative`](Self::drop_tentative) takes back without a trace.
     pub fn push_tentative(&mut self, value: f64) {
+        if self.values.len() == self.values.capacity() {
+            self.reserve(16);
+        }
         self.values.push(value);
         self.residuals.push(0.0);
         self.observed.push(false);
@@ -142,6 +145,16 @@ impl Window {
         self.skip(count as u64, cycles);
     }
 
+    /// Replaces the latest `count` values with stand-ins: those of a cycle before, if it has them.
+    pub fn repeat_cycle(&mut self, count: usize, cycle: usize) {
+        for back in (0..count).rev() {
+            if let Some(index) = self.index(back) {
+                self.values[index] = self.back(back + cycle).unwrap_or(self.values[index]);
+                (self.residuals[index], self.observed[index]) = (0.0, false);
+            }
+        }
+    }
+
     /// Tilts the trailing stand-ins so that they lead to a reading `miss` away from its guess.
     pub fn bridge(&mut self, miss: f64) {
         let count = self.observed().iter().rev().take_while(|&&observed| !observed).count();
@@ -165,15 +178,18 @@ impl Window {
         if length >= limit {
             self.trim();
         } else if length == self.values.capacity() {
-            let more = length.max(16).min(limit - length);
-            self.values.reserve_exact(more);
-            self.residuals.reserve_exact(more);
-            self.observed.reserve_exact(more);
+            self.reserve(length.max(16).min(limit - length));
         }
         self.values.push(value);
         self.residuals.push(residual);
         self.observed.push(observed);
         self.slot += 1;
+    }
+
+    fn reserve(&mut self, more: usize) {
+        self.values.reserve_exact(more);
+        self.residuals.reserve_exact(more);
+        self.observed.reserve_exact(more);
     }
 
     fn trim(&mut self) {

@@ -1,5 +1,12 @@
 //! Live readings that are repeated, late, misdated or wrong, and what is counted of each.
 
+mod corrections;
+mod covariates;
+mod limits;
+mod off_grid;
+mod regimes;
+mod registers;
+mod replay;
 mod stamps;
 mod values;
 

@@ -22,8 +22,8 @@ use crate::model::Linear;
 use crate::model::starting::Starter;
 use crate::prefetch::Prefetch;
 use crate::series::{
-    Cleaner, Expectation, Grid, OpenSlots, ShutdownProfile, Time, Timeline, Verdict, Weather,
-    Window,
+    Cleaner, Expectation, Grid, OpenSlots, ShutdownProfile, Standby, Time, Timeline, Verdict,
+    Weather, Window,
 };
 
 /// What a stream's readings are taken with.
@@ -75,6 +75,7 @@ pub struct Tracker {
     /// Only once the stream has had a correction, a gap or a stamp off the grid.
     open: Option<Box<OpenSlots>>,
     shutdown: Option<Box<ShutdownProfile>>,
+    standby: Standby,
     since_refresh: u32,
     /// How many readings the latest slot averages.
     merged: u32,
@@ -134,6 +135,7 @@ impl Tracker {
             preview: None,
             open: None,
             shutdown: None,
+            standby: Standby::default(),
             since_refresh: 0,
             merged: 1,
         }
@@ -177,6 +179,7 @@ impl Tracker {
             self.window.skip(missing, &self.timeline.cycles());
             self.baseline = self.window.guess_next(&self.timeline.cycles());
         }
+        self.watch_for_standby(slot, reading, settings, outcome);
         let verdict = self.judge(slot, reading, missing, settings);
         let value = self.cleaner.rescaling().to_model(reading);
         Cleaned { slot, missing, reading, value, verdict }
@@ -189,7 +192,7 @@ impl Tracker {
         missing: u64,
         settings: &CheckedSettings,
     ) -> Verdict {
-        if self.is_shut(slot, settings) {
+        if self.standby.is_on() || self.is_listed_shut(slot, settings) {
             return Verdict::Shutdown;
         }
         if !settings.cleaning {
@@ -266,7 +269,7 @@ impl Tracker {
                 let drift = Drift { kind: DriftKind::Bias, began: slot, severity: 1.0, lead: None };
                 self.report_drift(drift, outcome);
             }
-            Verdict::Shutdown => self.learn_shutdown(slot, reading),
+            Verdict::Shutdown => self.learn_shutdown(slot, reading, settings),
             Verdict::Stuck { repeats, is_new } => {
                 let cycles = self.timeline.cycles();
                 if is_new {

@@ -81,7 +81,7 @@ impl Tracker {
                 .open
                 .as_ref()
                 .map_or(expected, |open| open.estimate(slot, expected, is_plausible));
-            let is_shut = self.is_shut(slot, settings);
+            let is_shut = self.is_withheld(slot, settings);
             self.window.push_tentative(if is_shut {
                 self.week_before()
             } else {

@@ -154,39 +154,50 @@ impl Tracker {
         }
     }
 
-    /// Takes a reading for the newest slot or an earlier one. If that is settled, later lags see
-    /// it and nothing learns.
+    /// Takes a reading for the newest slot or an earlier one.
     fn amend(&mut self, slot: i64, reading: f64, settings: &CheckedSettings) -> Disposition {
-        let held = match &mut self.open {
-            Some(open) if slot > self.window.slot() => open.amend(slot, reading),
-            _ => {
-                let Some((held, is_observed)) = self.window.at(slot) else {
-                    return Disposition::Expired;
-                };
-                let (rescaling, is_latest) = (self.cleaner.rescaling(), slot == self.window.slot());
-                let value = rescaling.to_model(reading);
-                if (is_observed && value == held) || self.is_shut(slot, settings) {
-                    return Disposition::Duplicate;
-                }
-                // The stand-in of a reading that was not believed is no gap.
-                let doubted = self.cleaner.suspect_at((self.window.slot() - slot) as usize);
-                if self.is_plausible(reading, held, settings) {
-                    self.window.replace(slot, value);
-                    if is_latest {
-                        self.cleaner.acquit();
-                    }
-                }
-                if is_observed { Some(rescaling.to_reading(held)) } else { doubted }
-            }
+        let Some(open) = self.open.as_mut().filter(|_| slot > self.window.slot()) else {
+            return self.amend_settled(slot, reading, settings);
         };
-        match held {
+        match open.amend(slot, reading) {
             Some(held) if held == reading => Disposition::Duplicate,
-            Some(held) => {
-                self.note_correction(slot, reading - held);
-                Disposition::Corrected
-            }
-            None => Disposition::Late,
+            held => self.note_amendment(slot, reading, held),
         }
+    }
+
+    /// Puts a reading in the window. Later lags see it; nothing learns.
+    fn amend_settled(
+        &mut self,
+        slot: i64,
+        reading: f64,
+        settings: &CheckedSettings,
+    ) -> Disposition {
+        let Some((held, is_observed)) = self.window.at(slot) else { return Disposition::Expired };
+        let (rescaling, age) = (self.cleaner.rescaling(), (self.window.slot() - slot) as usize);
+        let value = rescaling.to_model(reading);
+        // The stand-in for a reading that was not believed is no gap.
+        let earlier = if is_observed {
+            Some(rescaling.to_reading(held))
+        } else {
+            self.cleaner.suspect_at(age)
+        };
+        let is_same = if is_observed { value == held } else { earlier == Some(reading) };
+        if is_same || self.is_withheld(slot, settings) {
+            return Disposition::Duplicate;
+        }
+        if self.is_plausible(reading, held, settings) {
+            self.window.replace(slot, value);
+            if age == 0 {
+                self.cleaner.acquit();
+            }
+        }
+        self.note_amendment(slot, reading, earlier)
+    }
+
+    fn note_amendment(&mut self, slot: i64, reading: f64, earlier: Option<f64>) -> Disposition {
+        let Some(earlier) = earlier else { return Disposition::Late };
+        self.note_correction(slot, reading - earlier);
+        Disposition::Corrected
     }
 
     /// Takes a part that is not new. Only the newest is kept by itself, and so can be corrected.

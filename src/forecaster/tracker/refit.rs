@@ -46,7 +46,7 @@ impl Tracker {
     /// A new tracker on the same grid, that has seen only these readings.
     pub(super) fn replay(&self, readings: &[(Time, f64)], context: Context) -> Option<Self> {
         let (&(began, first), rest) = readings.split_first()?;
-        let weather = &context.weather.for_replay(self.stamps.latest);
+        let weather = &*context.weather.for_replay(self.stamps.latest);
         let (grid, context) = (&self.timeline.grid, Context { weather, ..context });
         let mut fresh = Self::new(grid.clone(), grid.nearest(began), first, context.settings);
         for &(time, reading) in rest {

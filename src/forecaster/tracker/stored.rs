@@ -10,7 +10,7 @@ use crate::forecaster::drift::DayAheadDetector;
 use crate::forecaster::{CheckedSettings, ForecastSettings, Model};
 use crate::model::Linear;
 use crate::record::{Layout, Record, RecordError};
-use crate::series::{Cleaner, Grid, OpenSlots, ShutdownProfile, Time, Weather, Window};
+use crate::series::{Cleaner, Grid, OpenSlots, ShutdownProfile, Standby, Time, Weather, Window};
 
 const WINDOW: Layout = Layout::new("window", &[]);
 const COMMITTEE: &str = "committee";
@@ -20,6 +20,7 @@ const CLEANER: Layout = Layout::new("cleaner", Cleaner::MIGRATIONS);
 const PREVIEW: Layout = Layout::new("preview", &[]);
 const OPEN: Layout = Layout::new("open", &[]);
 const SHUTDOWN: Layout = Layout::new("shutdown", &[]);
+const STANDBY: Layout = Layout::new("standby", &[]);
 
 /// A part of a tracker that has a version of its own, and that the window can stand in for.
 struct Part {
@@ -134,6 +135,7 @@ impl Tracker {
             .with("grid", &self.timeline.grid.save())
             .with_part(WINDOW, self.window.save())
             .with_part(CLEANER, self.cleaner.save())
+            .with_part(STANDBY, self.standby.save())
             .with("path", &self.path)
             .with("regression_path", &self.regression_path)
             .with(
@@ -172,6 +174,9 @@ impl Tracker {
         if record.has("preview") {
             let preview = Preview::load(&record.part(PREVIEW)?, tracker.path.len())?;
             tracker.preview = Some(Box::new(preview));
+        }
+        if record.has("standby") {
+            tracker.standby = Standby::load(&record.part(STANDBY)?)?;
         }
         if record.has("open") {
             tracker.open = Some(Box::new(OpenSlots::load(&record.part(OPEN)?, window.slot())?));

@@ -141,7 +141,9 @@ impl Screen {
         let ((recent, usual), size) = (&mut self.disagreement, self.largest_departure);
         let difference = difference.abs().min(size);
         *recent += (difference - *recent) / (RECENT_HOURS * pace);
-        *usual += (difference - *usual) / (self.readings as f32).clamp(1.0, USUAL_HOURS * pace);
+        let memory = (self.readings as f32).clamp(1.0, USUAL_HOURS * pace);
+        // A fault must not become the rule within weeks.
+        *usual += (difference - *usual) / (memory * if self.disagrees { 10.0 } else { 1.0 });
         let bar = (3.0 * *usual + size / 4.0) * if self.disagrees { 0.5 } else { 1.0 };
         let disagrees = *recent > bar && self.readings as f32 >= ACQUAINTANCE * pace;
         (disagrees != std::mem::replace(&mut self.disagrees, disagrees)).then_some(if disagrees {

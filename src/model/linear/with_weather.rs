@@ -14,7 +14,7 @@ use crate::series::{CovariateStatus, Timeline, Weather};
 const DOUBTS: (f64, f64) = (8.0, 20.0);
 const MOST_DOUBT: f64 = 28.0;
 /// Weather that adds nothing is left aside quietly. That which adds this much to the error is news.
-const MISLEADING: f64 = 1.4;
+const MISLEADING: f64 = 1.15;
 
 #[derive(Debug, Clone)]
 pub struct WithWeather {

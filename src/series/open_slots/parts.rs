@@ -15,7 +15,7 @@ const SIGN: u32 = 8;
 const HABIT: u32 = 20;
 const MOST_EVIDENCE: u32 = 96;
 /// Readings for which a repeated value shows that the meter does not send only changes.
-const REPEAT_MEMORY: u32 = 100;
+const MEMORY: u32 = 1000;
 /// With so many silences in about a week, a silence means no change rather than an outage.
 const USUAL_SILENCES: f64 = 2.5;
 const LONGEST_HOLD: i64 = 4 * DAY;
@@ -56,9 +56,11 @@ pub struct Parts {
     is_habit: bool,
     /// The latest spacing, and about the shortest of the recent ones.
     spacings: (i64, i64),
-    /// The latest reading and the one before it.
-    readings: (f64, f64),
+    /// The latest readings, newest first.
+    readings: [f64; 6],
+    /// These count down from a reading that repeats the latest, and from one that repeats another.
     since_repeat: u32,
+    since_return: u32,
     /// A fading count.
     silences: f64,
     /// The ticks up to which slots have been filled.
@@ -74,29 +76,32 @@ impl Parts {
 
     pub fn watch(&mut self, arrival: &Arrival, grid: &Grid) {
         let Arrival { time, spacing, reading, .. } = *arrival;
-        let ((before, shortest), (latest, earlier)) = (self.spacings, self.readings);
-        let is_repeat = reading == latest && !arrival.is_register;
-        self.since_repeat =
-            if is_repeat { REPEAT_MEMORY } else { self.since_repeat.saturating_sub(1) };
-        // A switched load comes back to a value, and yet never repeats one.
-        let is_switched = reading == earlier && self.since_repeat == 0;
-        let is_slower = arrival.is_interval_stated && spacing == before;
-        let is_counting =
-            arrival.is_register && arrival.is_interval_stated && arrival.ends_silence(grid);
-        let is_sign = arrival.is_off_the_grid(grid)
-            || (arrival.ends_silence(grid) && (is_switched || is_slower || is_counting));
-        self.evidence = match is_sign && time.is_clock() {
-            true => self.evidence.saturating_add(SIGN).min(MOST_EVIDENCE),
-            false => self.evidence.saturating_sub(1),
+        let ((before, shortest), is_silence) = (self.spacings, arrival.ends_silence(grid));
+        let is_repeat = reading == self.readings[0];
+        self.since_repeat = if is_repeat { MEMORY } else { self.since_repeat.saturating_sub(1) };
+        let is_return = self.readings[1..].contains(&reading);
+        self.since_return =
+            if is_return { MEMORY / 10 } else { self.since_return.saturating_sub(1) };
+        // A meter that sends only changes comes back to its values, and yet never repeats one.
+        let is_on_change = self.since_return > 0 && self.since_repeat == 0;
+        let is_slower = arrival.is_interval_stated && (spacing == before || arrival.is_register);
+        self.evidence = match () {
+            () if !time.is_clock() => 0,
+            () if is_silence && is_on_change && self.silences >= USUAL_SILENCES => MEMORY / 3,
+            () if arrival.is_off_the_grid(grid) || (is_silence && is_slower) => {
+                self.evidence.saturating_add(SIGN).min(MOST_EVIDENCE).max(self.evidence)
+            }
+            () => self.evidence.saturating_sub(1),
         };
         self.is_habit = self.evidence >= if self.is_habit { 1 } else { HABIT };
 
         let week = 7 * DAY.max(grid.interval().ticks().min(i64::MAX / 8));
         let fading = 1.0 - (spacing as f64 / week as f64).min(0.2);
-        self.silences = fading * self.silences + f64::from(arrival.ends_silence(grid));
+        self.silences = fading * self.silences + f64::from(is_silence);
         let longer = shortest.saturating_add(shortest / 64 + 1);
         self.spacings = (spacing, if shortest > 0 { spacing.min(longer) } else { spacing });
-        self.readings = (reading, latest);
+        self.readings.rotate_right(1);
+        self.readings[0] = reading;
     }
 
     pub fn doubt(&mut self) {
@@ -137,7 +142,7 @@ impl Parts {
             let energy = reading * steps_between(spacing, Some(grid.interval())) * length as f64;
             (energy / (until - from) as f64, energy / (until - from) as f64)
         } else {
-            (if arrival.is_register { reading } else { self.readings.1 }, reading)
+            (if arrival.is_register { reading } else { self.readings[1] }, reading)
         };
         if is_held {
             for each in grid.containing(time.with_ticks(from)).max(first_open)..=slot {
@@ -149,38 +154,44 @@ impl Parts {
         (self.covered, self.latest_weight) = (until, (until - own) as f64);
 
         let Some(open) = slots.back_mut() else { return };
-        open.known = (until - start) as f64 / (end - start) as f64;
+        let rest = (end - until) as f64 / (end - start) as f64;
         if is_new {
-            open.first = open.value() + (1.0 - open.known) * (own_value - open.value());
+            (open.first, open.first_rest) =
+                (open.value() + rest * (own_value - open.value()), rest);
         }
+        open.known = if rest > 0.0 { 1.0 - rest / open.first_rest.max(rest) } else { 1.0 };
     }
 
     /// Replaces the latest reading, which is in `open`. Returns whether it differs.
     pub fn correct(&mut self, reading: f64, open: &mut OpenSlot) -> bool {
-        let held = std::mem::replace(&mut self.readings.0, reading);
+        let held = std::mem::replace(&mut self.readings[0], reading);
         open.raise(reading - held, self.latest_weight);
         reading != held
     }
 
     pub fn save(&self) -> Record {
         Record::new()
-            .with("habit", &(self.evidence, self.is_habit, self.since_repeat, self.silences))
+            .with("habit", &(self.evidence, self.is_habit, self.silences))
+            .with("countdowns", &(self.since_repeat, self.since_return))
             .with("times", &(self.spacings, self.covered))
-            .with("readings", &[self.readings.0, self.readings.1, self.latest_weight])
+            .with("readings", &(self.readings, self.latest_weight))
     }
 
     pub fn load(record: &Record) -> Result<Self, RecordError> {
-        let (evidence, is_habit, since_repeat, silences) = record.get("habit")?;
+        let (evidence, is_habit, silences) = record.get("habit")?;
+        let (since_repeat, since_return) = record.get("countdowns")?;
         let (spacings, covered) = record.get("times")?;
-        let [latest, earlier, latest_weight] =
-            record.get_if("readings", |all: &[f64; 3]| all.iter().all(|each| each.abs() < 1e40))?;
-        let readings = (latest, earlier);
+        let (readings, latest_weight) =
+            record.get_if("readings", |(all, weight): &([f64; 6], f64)| {
+                all.iter().chain([weight]).all(|each| each.abs() < 1e40)
+            })?;
         Ok(Self {
             evidence,
             is_habit,
             spacings,
             readings,
             since_repeat,
+            since_return,
             silences,
             covered,
             latest_weight,

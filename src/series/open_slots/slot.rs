@@ -13,7 +13,9 @@ pub struct OpenSlot {
     weight: f64,
     /// What it seemed to hold when its first reading came.
     pub first: f64,
-    /// The share of its time that is known, or 1 once it has been corrected.
+    /// The share of its time that was still to come then.
+    pub first_rest: f64,
+    /// How much of that has come since, or 1 once it has been corrected.
     pub known: f64,
     pub corrections: u32,
     pub guesses: Option<[f64; GUESSES]>,
@@ -21,7 +23,16 @@ pub struct OpenSlot {
 
 impl OpenSlot {
     pub fn empty(slot: i64) -> Self {
-        Self { slot, sum: 0.0, weight: 0.0, first: 0.0, known: 0.0, corrections: 0, guesses: None }
+        Self {
+            slot,
+            sum: 0.0,
+            weight: 0.0,
+            first: 0.0,
+            first_rest: 1.0,
+            known: 0.0,
+            corrections: 0,
+            guesses: None,
+        }
     }
 
     pub fn whole(slot: i64, reading: f64) -> Self {
@@ -59,15 +70,25 @@ impl OpenSlot {
     pub fn save(&self) -> Record {
         Record::new()
             .with("slot", &self.slot)
-            .with("values", &[self.sum, self.weight, self.first, self.known])
+            .with("values", &[self.sum, self.weight, self.first, self.first_rest, self.known])
             .with("history", &(self.corrections, self.guesses))
     }
 
     pub fn load(record: &Record) -> Result<Self, RecordError> {
-        let [sum, weight, first, known] = record.get_if("values", |all: &[f64; 4]| {
-            all.iter().all(|each| each.is_finite()) && (all[0] / all[1]).abs() < 1e40
-        })?;
+        let [sum, weight, first, first_rest, known] =
+            record.get_if("values", |all: &[f64; 5]| {
+                all.iter().all(|each| each.is_finite()) && (all[0] / all[1]).abs() < 1e40
+            })?;
         let (corrections, guesses) = record.get("history")?;
-        Ok(Self { slot: record.get("slot")?, sum, weight, first, known, corrections, guesses })
+        Ok(Self {
+            slot: record.get("slot")?,
+            sum,
+            weight,
+            first,
+            first_rest,
+            known,
+            corrections,
+            guesses,
+        })
     }
 }

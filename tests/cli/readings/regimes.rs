@@ -1,0 +1,73 @@
+//! Loads that change their ways.
+
+use super::replay::*;
+
+const CHANGE: i64 = 42 * DAY;
+const FLAGS: [&str; 1] = ["--horizon=12"];
+
+fn run(load: impl Fn(i64) -> f64, days: i64, flags: &[&str]) -> Replay {
+    Replay::of(&lines(every(HOUR, 0..CHANGE + days * DAY), load), &[&FLAGS, flags].concat())
+}
+
+fn days(span: std::ops::Range<i64>) -> std::ops::Range<i64> {
+    CHANGE + span.start * DAY..CHANGE + span.end * DAY
+}
+
+#[test]
+fn a_new_load_at_some_hours_is_followed_within_days() {
+    let is_on = |at: i64| at >= CHANGE && (20..23).contains(&(at % DAY / HOUR));
+    let load = |at| workshop(at) + if is_on(at) { 80.0 } else { 0.0 };
+    let run = run(load, 12, &[]);
+    assert!(run.times_of("level_shift").iter().all(|&at| at < CHANGE + DAY), "{:?}", run.events);
+    // Never to forecast it would miss by 10.
+    let error = run.error(12, days(7..12), load);
+    assert!(error < 4.0, "{error}");
+}
+
+#[test]
+fn weeks_at_standby_are_followed_and_so_is_their_end() {
+    for standby in [4.0, 30.0] {
+        let load = |at| {
+            if days(0..21).contains(&at) { standby + noise(at, 2) / 4.0 } else { workshop(at) }
+        };
+        let run = run(load, 32, &[]);
+        let (during, after) = (run.error(12, days(4..21), load), run.error(12, days(24..32), load));
+        assert!(during < 2.0 && after < 5.0, "{during} at a standby of {standby}, then {after}");
+    }
+}
+
+#[test]
+fn a_meter_that_is_wired_the_other_way_round_keeps_its_model() {
+    let load = |at| if at < CHANGE + 10 * HOUR { workshop(at) } else { -workshop(at) };
+    let run = run(load, 7, &[]);
+    assert_eq!(run.times_of("level_shift").len(), 1);
+    assert!(run.error(12, days(2..7), load) < 2.0);
+}
+
+#[test]
+fn a_listed_shutdown_is_forecast_from_the_last_one_and_work_resumes_as_it_was() {
+    // Two fortnights, from 22 January and from 12 February, of which only the weekdays are listed.
+    let is_shut = |at: i64| (21..33).contains(&(at / DAY)) || (42..54).contains(&(at / DAY));
+    let load = |at| if is_shut(at) { 8.0 + noise(at, 2) / 4.0 } else { workshop(at) };
+    let listed = (0..60).filter(|day| is_shut(day * DAY) && day % 7 < 5);
+    let dates: Vec<String> =
+        listed.map(|day| crate::support::hour(24 * day as usize)[..10].to_owned()).collect();
+    let input = lines(every(HOUR, 0..CHANGE + 19 * DAY), load);
+    let run =
+        Replay::with_restarts(&input, &[FLAGS[0], &format!("--set=holidays={dates:?}")], &[600]);
+    let (during, after) = (run.error(12, days(0..12), load), run.error(12, days(12..19), load));
+    assert!(during < 0.5 && after < 2.0, "{during}, then {after}");
+    assert!(run.times_of("level_shift").is_empty() && run.times_of("outlier").is_empty());
+}
+
+#[test]
+fn a_holiday_is_no_level_shift() {
+    // Work stops at noon on the listed day, 12 February, which is a Monday.
+    let is_busy = |at: i64| (CHANGE + 6 * HOUR..CHANGE + 12 * HOUR).contains(&at);
+    let load = |at| match at / DAY == 42 {
+        true => 30.0 + if is_busy(at) { 60.0 } else { 0.0 } + noise(at, 1),
+        false => workshop(at),
+    };
+    let run = run(load, 5, &["--set=holidays=[\"2024-02-12\"]"]);
+    assert!(run.times_of("level_shift").is_empty(), "{:?}", run.events);
+}
