@@ -254,13 +254,15 @@ impl Cleaner {
         if cycle == 0 || !self.suspects.is_empty() || miss.abs() > LIKENESS * self.tolerance(0) {
             return false;
         }
-        let is_like = |&(then, size): &(i64, f64)| {
-            let (slack, age) = (cycle / 12, slot.saturating_sub(then).saturating_add(cycle / 12));
-            (cycle..8 * cycle).contains(&age)
+        let is_like = |&&(then, size): &&(i64, f64)| {
+            let (slack, age) = (cycle / 24, slot.saturating_sub(then).saturating_add(cycle / 24));
+            (cycle..=7 * cycle + 2 * slack).contains(&age)
                 && age % cycle <= 2 * slack
                 && (0.5..2.0).contains(&(miss / size))
         };
-        if self.departures.iter().any(is_like) {
+        // Faults mostly lose load, as when part of a sum is missing, so a fall needs more proof.
+        let is_fall = reading.abs() < self.rescaling.to_reading(value).abs();
+        if self.departures.iter().filter(is_like).count() > usize::from(is_fall) {
             self.rare_error = self.rare_error.max(miss.abs() / 2.0);
             return true;
         }

@@ -9,7 +9,7 @@ use crate::record::{Record, RecordError};
 /// Shares of the week's range: up to the first a load is low, and from the second it is at work.
 const LOW: f64 = 0.15;
 const WORKING: f64 = 0.35;
-/// The hours of missed work that show a standby, and of work that show that it is over.
+/// The hours of missed work that show a deep standby, and of work that show that it is over.
 const PROOF_HOURS: u32 = 3;
 /// A lull that is this long and has shown no standby is the stream's new level.
 const LONGEST_LULL_DAYS: u32 = 4;
@@ -121,7 +121,8 @@ impl Standby {
             let depth = low - rescaling.to_model(*mean);
             let highest =
                 if depth > LOW * range { low - depth / 2.0 } else { low + WORKING * range };
-            if value > highest || value < low - depth - range {
+            let leeway = if self.missed_days.0 > 1 { range } else { LOW * range };
+            if value > highest || (value - (low - depth)).abs() > leeway {
                 (self.profile, self.active) = (None, 0);
                 return Some(Change::Ended);
             }
@@ -154,13 +155,14 @@ impl Standby {
         });
         lull.add(value, before());
         lull.missed += u32::from(is_missed());
-        let is_proven = lull.missed >= proof && lull.steps >= 2 * proof && lull.is_flat(range);
+        // No holiday or mild day goes far below the usual nights.
+        let is_deep = lull.means[0] < low - LOW * range;
+        let is_long = lull.missed >= if is_deep { proof } else { 2 * proof };
+        let is_proven = is_long && lull.steps >= 2 * proof && lull.is_flat(range);
         let lull =
             self.lull.take_if(|lull| is_proven || lull.steps >= LONGEST_LULL_DAYS * day as u32)?;
         is_proven.then(|| {
             self.note_missed(time.day);
-            // No holiday goes far below the usual nights.
-            let is_deep = lull.means[0] < low - LOW * range;
             self.missed_days.0 = self.missed_days.0.saturating_add(is_deep.into());
             self.profile =
                 Some(Box::new((ShutdownProfile::new(day), rescaling.to_reading(lull.means[0]))));

@@ -31,7 +31,7 @@ pub enum CovariateStatus {
     LeftOut,
     /// It has stopped, and stand-ins do for it.
     Missing,
-    /// It is sound again, after it was missing, disagreed or misled.
+    /// It is sound again, after it was missing or disagreed.
     Restored,
     /// A value or a forecast was not believed.
     Outlier,

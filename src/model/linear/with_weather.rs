@@ -14,7 +14,7 @@ use crate::series::{CovariateStatus, Timeline, Weather};
 const DOUBTS: (f64, f64) = (8.0, 20.0);
 const MOST_DOUBT: f64 = 28.0;
 /// Weather that adds nothing is left aside quietly. That which adds this much to the error is news.
-const MISLEADING: f64 = 1.15;
+const MISLEADING: f64 = 1.25;
 
 #[derive(Debug, Clone)]
 pub struct WithWeather {
@@ -94,10 +94,9 @@ impl WithWeather {
             self.trust() == 0.0
                 && self.regression.typical_error() > MISLEADING * plain.typical_error()
         };
-        if is_misleading != std::mem::replace(&mut self.is_misleading, is_misleading) {
-            use CovariateStatus::{Misleading, Restored};
-            let status = if is_misleading { Misleading } else { Restored };
-            notes.extend(self.covariates.names().take(1).map(|name| (name.clone(), status)));
+        if !std::mem::replace(&mut self.is_misleading, is_misleading) && is_misleading {
+            let leading = self.covariates.names().take(1);
+            notes.extend(leading.map(|name| (name.clone(), CovariateStatus::Misleading)));
         }
     }
 
