@@ -177,7 +177,7 @@ impl Track {
     }
 
     /// Its points, in time order.
-    #[allow(dead_code)]
+    #[cfg_attr(not(feature = "kafka"), allow(dead_code))]
     pub fn points(&self) -> impl Iterator<Item = (i64, f32)> {
         self.points.iter().copied()
     }

@@ -142,7 +142,7 @@ impl Covariate {
         });
         if let Some(believed) = believed.filter(|_| steps == 1 && state.next.is_finite()) {
             let forecast = state.screen.convert(state.next, believed);
-            state.screen.compare(believed - forecast, pace).map(&mut report);
+            state.screen.compare(believed - forecast, pace).into_iter().for_each(&mut report);
         }
         self.samples[now] = self.samples[now - 1].then(believed.unwrap_or(expected.value), pace);
 

@@ -118,6 +118,11 @@ impl Covariates {
         })
     }
 
+    /// Whether the leading covariate is sound.
+    pub fn is_sound(&self) -> bool {
+        self.covariates.first().is_some_and(Covariate::is_sound)
+    }
+
     /// Whether there is no place for one more.
     pub fn is_full(&self) -> bool {
         self.covariates.len() == MAX_USED

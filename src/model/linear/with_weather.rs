@@ -11,9 +11,12 @@ use crate::series::{CovariateStatus, Timeline, Weather};
 
 /// Doubt is the sum, over hours, of how much more weather has missed by, in typical errors. Trust
 /// falls from all to none between these.
-const DOUBTS: (f64, f64) = (8.0, 20.0);
-const MOST_DOUBT: f64 = 28.0;
-/// Weather that adds nothing is left aside quietly. That which adds this much to the error is news.
+const DOUBTS: (f64, f64) = (16.0, 28.0);
+const MOST_DOUBT: f64 = 34.0;
+/// Weather that helps a little loses many a day by chance. So while no fault is known, only what
+/// it misses by beyond this counts.
+const ALLOWANCE: f64 = 0.25;
+/// Weather that is left aside is reported if it has multiplied the error by this.
 const MISLEADING: f64 = 1.25;
 
 #[derive(Debug, Clone)]
@@ -87,6 +90,7 @@ impl WithWeather {
     /// Compares its latest errors with those of the regression without weather.
     pub fn weigh(&mut self, plain: &Regression, pace: usize, notes: &mut Notes) {
         let Some(excess) = self.regression.excess_over(plain) else { return };
+        let excess = excess - if self.covariates.is_sound() { ALLOWANCE } else { 0.0 };
         self.doubt = (self.doubt + excess / pace as f64).clamp(0.0, MOST_DOUBT);
         let is_misleading = if self.is_misleading {
             self.doubt > 0.0
