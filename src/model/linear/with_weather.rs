@@ -14,8 +14,9 @@ use crate::series::{CovariateStatus, Timeline, Weather};
 const DOUBTS: (f64, f64) = (16.0, 28.0);
 const MOST_DOUBT: f64 = 34.0;
 /// Weather that helps a little loses many a day by chance. So while no fault is known, only what
-/// it misses by beyond this counts.
+/// it misses by beyond an allowance counts. Its usual gain, over so many hours, comes off that.
 const ALLOWANCE: f64 = 0.25;
+const GAIN_HOURS: f64 = 720.0;
 /// Weather that is left aside is reported if it has multiplied the error by this.
 const MISLEADING: f64 = 1.25;
 
@@ -27,6 +28,7 @@ pub struct WithWeather {
     previewed: Option<Covariates>,
     is_previewed: bool,
     doubt: f64,
+    usual_gain: f64,
     is_misleading: bool,
     /// Working space for its own path.
     changes: Box<[f64]>,
@@ -46,6 +48,7 @@ impl WithWeather {
             previewed: None,
             is_previewed: false,
             doubt: 0.0,
+            usual_gain: 0.0,
             is_misleading: false,
             changes: vec![0.0; horizon].into(),
         }
@@ -90,7 +93,9 @@ impl WithWeather {
     /// Compares its latest errors with those of the regression without weather.
     pub fn weigh(&mut self, plain: &Regression, pace: usize, notes: &mut Notes) {
         let Some(excess) = self.regression.excess_over(plain) else { return };
-        let excess = excess - if self.covariates.is_sound() { ALLOWANCE } else { 0.0 };
+        self.usual_gain += (-excess - self.usual_gain) / (GAIN_HOURS * pace as f64);
+        let allowance = (ALLOWANCE - self.usual_gain).clamp(0.0, ALLOWANCE);
+        let excess = excess - if self.covariates.is_sound() { allowance } else { 0.0 };
         self.doubt = (self.doubt + excess / pace as f64).clamp(0.0, MOST_DOUBT);
         let is_misleading = if self.is_misleading {
             self.doubt > 0.0
@@ -142,7 +147,7 @@ impl WithWeather {
             .with("names", &self.covariates.names().collect::<Vec<_>>())
             .with("covariates", &self.covariates.save())
             .with("regression", &self.regression.save(plain.with(&self.covariates)))
-            .with("doubt", &(self.doubt, self.is_misleading))
+            .with("doubt", &(self.doubt, self.usual_gain, self.is_misleading))
     }
 
     pub fn load(
@@ -155,7 +160,7 @@ impl WithWeather {
         covariates.load(&record.get("covariates")?)?;
         let mut loaded = Self::new(covariates, plain, timeline, horizon);
         loaded.regression.load(&record.get("regression")?, plain.with(&loaded.covariates))?;
-        (loaded.doubt, loaded.is_misleading) = record.get("doubt")?;
+        (loaded.doubt, loaded.usual_gain, loaded.is_misleading) = record.get("doubt")?;
         Ok(loaded)
     }
 }
@@ -167,7 +172,7 @@ pub fn add_screens(linear: Record) -> Result<Record, RecordError> {
         let each = covariates.get::<Vec<Record>>("covariates")?.into_iter();
         let covariates =
             covariates.with("covariates", &each.map(Covariate::add_screen).collect::<Vec<_>>());
-        Ok(both.with("covariates", &covariates).with("doubt", &(0.0_f64, false)))
+        Ok(both.with("covariates", &covariates).with("doubt", &(0.0_f64, 0.0_f64, false)))
     });
     let (_, steps_without): (usize, usize) = linear.get("weather_counts")?;
     let counts = (0_usize, usize::from(steps_without == 0));
