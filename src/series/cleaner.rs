@@ -243,26 +243,28 @@ impl Cleaner {
         expected.is_festive && is_unshifted && (low - margin..=high).contains(&reading)
     }
 
-    /// Whether a like departure began at this time of an earlier day or week. Then it is a new
-    /// load, which the models must see, with the steps at both its ends.
+    /// Whether a like departure began at this time of an earlier day or week, or keeps coming. Then
+    /// it is a new load, which the models must see, with the steps at both its ends.
     fn comes_back(
         &mut self,
         reading: f64,
         Expectation { value, slot, cycle, .. }: Expectation,
     ) -> bool {
         let (miss, cycle) = (self.rescaling.to_model(reading) - value, cycle as i64);
-        if cycle == 0 || !self.suspects.is_empty() || miss.abs() > LIKENESS * self.tolerance(0) {
+        let largest = LIKENESS * self.tolerance(0).max(value.abs());
+        if cycle == 0 || !self.suspects.is_empty() || (largest > 0.0 && miss.abs() > largest) {
             return false;
         }
-        let is_like = |&&(then, size): &&(i64, f64)| {
+        let like = self.departures.iter().filter(|(_, size)| (0.5..2.0).contains(&(miss / size)));
+        let is_at_this_time = |&&(then, _): &&(i64, f64)| {
             let (slack, age) = (cycle / 24, slot.saturating_sub(then).saturating_add(cycle / 24));
-            (cycle..=7 * cycle + 2 * slack).contains(&age)
-                && age % cycle <= 2 * slack
-                && (0.5..2.0).contains(&(miss / size))
+            (cycle..=7 * cycle + 2 * slack).contains(&age) && age % cycle <= 2 * slack
         };
         // Faults mostly lose load, as when part of a sum is missing, so a fall needs more proof.
-        let is_fall = reading.abs() < self.rescaling.to_reading(value).abs();
-        if self.departures.iter().filter(is_like).count() > usize::from(is_fall) {
+        let expected = self.rescaling.to_reading(value);
+        let is_fall = reading * expected.signum() < expected.abs();
+        let is_frequent = !is_fall && like.clone().count() == DEPARTURES;
+        if is_frequent || like.filter(is_at_this_time).count() > usize::from(is_fall) {
             self.rare_error = self.rare_error.max(miss.abs() / 2.0);
             return true;
         }
