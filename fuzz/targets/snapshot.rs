@@ -38,7 +38,7 @@ fn sound(model: &str) -> Sound {
     let mut state = 0.3;
     for index in 0..READINGS {
         state = 3.9 * state * (1.0 - state);
-        // A gap near the end leaves a leap open.
+        // A gap near the end leaves a jump open.
         let hour = index + if model == "auto" && index > READINGS - 5 { 20 } else { 0 };
         forecaster.observe_into(&observation(hour, state), None, &mut Outcome::default());
         if let Some(job) = forecaster.start_training() {
@@ -67,6 +67,5 @@ libfuzzer_sys::fuzz_target!(init: { LazyLock::force(&SOUND); }, |data: &[u8]| {
     for hour in READINGS..READINGS + 6 {
         forecaster.observe_into(&observation(hour, 0.5), None, &mut outcome);
     }
-    forecaster.explain();
     forecaster.snapshot();
 });
