@@ -6,6 +6,8 @@ from math import sqrt
 from pathlib import Path
 from statistics import fmean, pvariance
 
+import numpy as np
+
 from paper_series import mackey_glass_flow, mackey_glass_map, read, texas_weekdays
 
 Pairs = Sequence[tuple[float, float]]
@@ -42,6 +44,18 @@ class Experiment:
     seeds: int = 5
 
 
+def autoregression(experiment: Experiment, order: int, on_changes: bool) -> float:
+    """The score of a least-squares line on the latest values, or changes, fitted on the warm-up."""
+    values = np.array(experiment.values)
+    series = np.diff(values) if on_changes else values
+    windows = np.lib.stride_tricks.sliding_window_view(series, order + 1)
+    rows, targets = np.column_stack([np.ones(len(windows)), windows[:, :-1]]), windows[:, -1]
+    scored = len(values) - experiment.warmup
+    coefficients = np.linalg.lstsq(rows[:-scored], targets[:-scored])[0]
+    forecasts = rows[-scored:] @ coefficients + (values[-scored - 1 : -1] if on_changes else 0)
+    return experiment.score(list(zip(values[-scored:].tolist(), forecasts.tolist(), strict=True)))
+
+
 def later_stretches(values: Sequence[float], length: int) -> Iterator[tuple[str, Sequence[float]]]:
     """Every whole stretch after the first, to show how much a figure owes to where it was taken."""
     for start in range(length, len(values) - length + 1, length):
@@ -71,11 +85,22 @@ def perturbation(folder: Path) -> Iterator[Experiment]:
 
 
 def rough_fuzzy(folder: Path) -> Iterator[Experiment]:
-    australia = read(folder, "australia")
-    yield Experiment("Australian electricity", australia, 70, mape, 1.493)
-    yield Experiment("the same, nine models", australia, 70, mape, 1.493, {"models": 9})
-    yield Experiment("Lake Erie", read(folder, "erie"), 400, rmse, 0.0806)
-    yield Experiment("Mackey-Glass", mackey_glass_flow(17, 1124)[124:], 500, rmse, 0.0083)
+    series = [
+        ("Australia", read(folder, "australia"), 70, mape, 1.493),
+        ("Lake Erie", read(folder, "erie"), 400, rmse, 0.0806),
+        ("Mackey-Glass", mackey_glass_flow(17, 1124)[124:], 500, rmse, 0.0083),
+    ]
+    forms: dict[str, Mapping[str, float]] = {
+        "blended": {},
+        "blended, nine models": {"models": 9},
+        "selected": {"blend": False},
+        "selected, uncorrected": {"blend": False, "patterns": 0},
+        "best model, uncorrected": {"blend": False, "patterns": 0, "models": 1},
+        "as in the paper": {"blend": False, "models": 9, "seasonal": False},
+    }
+    for name, values, warmup, score, paper in series:
+        for form, changes in forms.items():
+            yield Experiment(f"{name}, {form}", values, warmup, score, paper, changes, 1)
 
 
 def genetic_fuzzy(folder: Path) -> Iterator[Experiment]:

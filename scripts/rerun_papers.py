@@ -11,10 +11,11 @@ import re
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 from statistics import fmean
 
-from paper_experiments import BY_METHOD, Experiment
+from paper_experiments import BY_METHOD, Experiment, autoregression
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -45,6 +46,13 @@ def score(binary: Path, method: str, experiment: Experiment, seed: int) -> float
     return experiment.score([(actual, forecasts[time]) for time, actual in scored])
 
 
+def plain_score(method: str, experiment: Experiment) -> float:
+    """The score of an autoregression on the values that the method reads."""
+    table = tomllib.loads(settings(method, experiment))["methods"][method]
+    order = table["fewest_intervals" if method == "rough-fuzzy" else "inputs"]
+    return autoregression(experiment, order, on_changes=method.endswith("-fuzzy"))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds papers/ and load/")
@@ -59,13 +67,15 @@ def main() -> None:
         parser.error("--seeds must be at least 1")
 
     for method in args.method or BY_METHOD:
-        print(f"{method:<40}{'score':>6}{'paper':>11}{'mean':>11}{'best':>11}{'worst':>11}")
+        titles = "".join(f"{title:>11}" for title in ("paper", "plain", "mean", "best", "worst"))
+        print(f"{method:<40}{'score':>6}{titles}")
         for experiment in BY_METHOD[method](args.folder):
             if args.only not in experiment.name:
                 continue
             seeds = range(1, 1 + (args.seeds or experiment.seeds))
             scores = [score(args.binary, method, experiment, seed) for seed in seeds]
-            figures = (experiment.paper, fmean(scores), min(scores), max(scores))
+            plain = plain_score(method, experiment)
+            figures = (experiment.paper, plain, fmean(scores), min(scores), max(scores))
             cells = "".join(f"{'-' if own is None else f'{own:.4g}':>11}" for own in figures)
             unit = experiment.score.__name__.upper()
             print(f"  {experiment.name:<38}{unit:>6}{cells}", flush=True)

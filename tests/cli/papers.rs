@@ -1,4 +1,9 @@
-//! The papers' Mackey-Glass experiments, through their settings files.
+//! Each method's own idea, through its paper's settings file.
+//!
+//! A straight line forecasts Mackey-Glass better than the papers do, so their figures alone prove
+//! nothing. Each test also runs its method with the idea switched off.
+
+use rand::{RngExt, SeedableRng};
 
 use crate::support::{Scratch, driftcast};
 
@@ -10,6 +15,12 @@ fn mackey_glass(delay: usize, skip: usize, count: usize) -> Vec<f64> {
         values.push(0.9 * now + 0.2 * delayed / (1.0 + delayed.powi(10)));
     }
     values.split_off(values.len() - count)
+}
+
+/// The Hénon map, of which a straight line leaves three quarters of the variance.
+fn henon(count: usize) -> Vec<f64> {
+    let next = |&(x, y): &(f64, f64)| Some((1.0 - 1.4 * x * x + 0.3 * y, x));
+    std::iter::successors(Some((0.1, 0.1)), next).skip(100).take(count).map(|(x, _)| x).collect()
 }
 
 /// A paper's settings file, with other values for some of its keys.
@@ -54,17 +65,29 @@ fn variance(values: &[f64]) -> f64 {
     mean(&values.iter().map(|value| value * value).collect::<Vec<_>>()) - mean(values).powi(2)
 }
 
-#[test]
-fn perturbation_beats_its_table_1() {
-    let values = mackey_glass(30, 1000, 360);
-    let nmse = mse(&settings("perturbation", &[]), &values, 300, 2) / variance(&values[300..]);
-    assert!(nmse < 0.003, "{nmse}");
+/// The NMSE past the warm-up of a paper's settings with some changes, averaged over three seeds.
+fn nmse(method: &str, changes: &[(&str, &str)], values: &[f64], warmup: usize) -> f64 {
+    mse(&settings(method, changes), values, warmup, 3) / variance(&values[warmup..])
 }
 
 #[test]
-fn rough_fuzzy_beats_its_table_11() {
-    let rmse = mse(&settings("rough-fuzzy", &[]), &mackey_glass(17, 123, 1000), 500, 1).sqrt();
-    assert!(rmse < 0.001, "{rmse}");
+fn perturbation_s_later_stages_model_what_the_first_leaves_over() {
+    let values = henon(500);
+    // A stage of one population takes at most 300 evaluations, and gives one formula.
+    let error = |evaluations| {
+        nmse("perturbation", &[("populations", "1"), ("evaluations", evaluations)], &values, 300)
+    };
+    let (line, one_stage, stages) = (error("1"), error("250"), error("10000"));
+    assert!(one_stage < 0.5 * line, "{one_stage} against {line}");
+    assert!(stages < 0.1 * one_stage && stages < 0.001, "{stages} against {one_stage}");
+}
+
+#[test]
+fn rough_fuzzy_s_rules_beat_its_table_11_and_one_line() {
+    let values = mackey_glass(17, 123, 1000);
+    let rmse = |changes| mse(&settings("rough-fuzzy", changes), &values, 500, 1).sqrt();
+    let (rules, line) = (rmse(&[]), rmse(&[("rules", "0")]));
+    assert!(rules < 0.001 && rules < 0.9 * line, "{rules} against {line}");
 }
 
 #[test]
@@ -75,21 +98,48 @@ fn genetic_fuzzy_does_better_with_tuned_sets_than_even_ones() {
 }
 
 #[test]
-fn neural_tree_learns_under_either_search() {
-    let values = mackey_glass(17, 1000, 500);
+fn neural_trees_evolve_far_past_their_first_generation() {
+    let values = henon(500);
     for search in ["'bayesian'", "'genetic'"] {
-        let settings = settings("neural-tree", &[("search", search), ("evaluations", "50000")]);
-        let nmse = mse(&settings, &values, 300, 2) / variance(&values[300..]);
-        assert!(nmse < 0.01, "{search}: {nmse}");
+        let error = |evaluations| {
+            nmse("neural-tree", &[("search", search), ("evaluations", evaluations)], &values, 300)
+        };
+        let (first, evolved) = (error("50"), error("50000"));
+        assert!(evolved < 0.02 && evolved < 0.1 * first, "{search}: {evolved} against {first}");
     }
 }
 
 #[test]
-fn recency_net_beats_the_first_row_of_its_tables() {
-    for (delay, printed) in [(75, 4.085e-4), (100, 9.661e-4)] {
-        let settings = settings("recency-net", &[("passes", "2500")]);
-        let error = mse(&settings, &mackey_glass(delay, 1000, 500), 300, 2);
-        assert!(error < printed, "delay {delay}: {error}");
+fn the_prior_keeps_a_neural_tree_from_fitting_noise() {
+    let mut random = rand_pcg::Pcg64::seed_from_u64(1);
+    let values: Vec<f64> = (0..340).map(|_| random.random()).collect();
+    let error = |search| {
+        let changes = [
+            ("search", search),
+            ("evaluations", "50000"),
+            ("noise", "0.3"),
+            ("size_penalty", "0.0"),
+        ];
+        nmse("neural-tree", &changes, &values, 40)
+    };
+    let (with_prior, without) = (error("'bayesian'"), error("'genetic'"));
+    assert!(with_prior < 0.8 * without, "{with_prior} against {without}");
+}
+
+#[test]
+fn recency_net_s_schedules_learn_a_new_law_that_uniform_training_blurs() {
+    // Upside down, the map follows another law on the same range.
+    let mut values = henon(500);
+    values[..150].iter_mut().for_each(|value| *value = -*value);
+    let error = |schedule, passes| {
+        let changes = [("inputs", "2"), ("schedule", schedule), ("passes", passes)];
+        nmse("recency-net", &changes, &values, 300)
+    };
+    let (uniform, untrained) = (error("'uniform'", "1000"), error("'geometric'", "1"));
+    for schedule in ["'arithmetic'", "'geometric'"] {
+        let own = error(schedule, "1000");
+        assert!(own < 0.5 * uniform, "{schedule}: {own} against {uniform}");
+        assert!(own < 0.8 * untrained, "{schedule}: {own} against {untrained}");
     }
 }
 
