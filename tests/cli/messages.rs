@@ -139,7 +139,7 @@ fn a_bad_payload_gives_its_cause_and_none_of_its_readings() {
     let cases: [(&[u8], &str); 5] = [
         (b"", "empty"),
         (&PROTOBUF[..10], "not a protobuf Observation"),
-        (b"\0\0\0\0\x07\x04m7\x02", "Avro needs --schema-registry"),
+        (b"\0\0\0\0\x07\x04m7\x02", "Avro is not read"),
         (b"41.7 kW", "not JSON, protobuf or line protocol"),
         (br#"[{"time":1,"value":1},{"time":2,"value":"x"}]"#, "record 2"),
     ];

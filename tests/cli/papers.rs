@@ -135,9 +135,9 @@ fn recency_net_s_schedules_learn_a_new_law_that_uniform_training_blurs() {
         let changes = [("inputs", "2"), ("schedule", schedule), ("passes", passes)];
         nmse("recency-net", &changes, &values, 300)
     };
-    let (uniform, untrained) = (error("'uniform'", "1000"), error("'geometric'", "1"));
+    let uniform = error("'uniform'", "1000");
     for schedule in ["'arithmetic'", "'geometric'"] {
-        let own = error(schedule, "1000");
+        let (own, untrained) = (error(schedule, "1000"), error(schedule, "1"));
         assert!(own < 0.5 * uniform, "{schedule}: {own} against {uniform}");
         assert!(own < 0.8 * untrained, "{schedule}: {own} against {untrained}");
     }

@@ -134,7 +134,8 @@ fn a_write_that_fails_leaves_the_last_checkpoint_whole() {
     let input = scratch.write("more.jsonl", readings(&["a"], 30..40));
     let limited = ["-c", r#"ulimit -f 1; exec "$@""#, "sh", BINARY];
     let flags = ["run", &input, "--state-dir", &state];
-    let output = Command::new("sh").args(limited).args(flags).output().unwrap();
+    let output =
+        Command::new("sh").args(limited).args(flags).args(QUICK_TRAINING).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stderr).contains("cannot write a checkpoint"));
     assert!(checkpoints(&state) == before);

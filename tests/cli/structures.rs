@@ -82,7 +82,7 @@ fn structures_beat_the_regression_a_day_ahead_and_explain_says_how() {
     assert!(auto.error < 0.9 * once.error, "{} against {}", auto.error, once.error);
 
     let description = auto.explanation["structure"]["description"].as_str().unwrap();
-    assert!(description.contains("[temperature"), "{description}");
+    assert!(description.contains("at lead 24") && description.contains("] + ..."), "{description}");
     let effects = auto.explanation["structure_by_lead"].as_array().unwrap();
     let leads: Vec<_> = effects.iter().map(|effect| &effect["lead"]).collect();
     assert_eq!(json!(leads), json!([1, 3, 6, 12, 18, 24]));

@@ -1,7 +1,7 @@
 //! The network's latest forecast, kept as an hourly curve that any slot can be read from.
 
 use super::features::{REACH, features};
-use super::history::History;
+use super::history::HourlyMeans;
 use super::network::Network;
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
@@ -53,7 +53,7 @@ impl Curve {
 
     /// Runs the network at the window's latest slot.
     pub fn renew(&mut self, network: &Network, window: &Window, timeline: &Timeline) {
-        let mut history = History::of_window(window, timeline, self.pace);
+        let mut history = HourlyMeans::of_window(window, timeline, self.pace);
         let hour_before = history.means.as_flattened()[history.now() - 1];
         (self.slot, self.level) = (Some(window.slot()), history.level);
         self.is_drawn = self.draw(network, &mut history, timeline);
@@ -65,7 +65,7 @@ impl Curve {
     }
 
     /// Fills in the hours, a day at a time. False if the history says too little.
-    fn draw(&mut self, network: &Network, history: &mut History, timeline: &Timeline) -> bool {
+    fn draw(&mut self, network: &Network, history: &mut HourlyMeans, timeline: &Timeline) -> bool {
         let mut start = 1;
         while let Some(features) = features(history) {
             let (outputs, scale) = (network.run(&features), features.scale);

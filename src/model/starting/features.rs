@@ -6,7 +6,7 @@ use std::f32::consts::TAU;
 
 use multiversion::multiversion;
 
-use super::history::{DAYS, History, Hours, TODAY};
+use super::history::{DAYS, HourlyMeans, Hours, TODAY};
 use super::profiles::{Mean, Profiles, Usual, each_hour, total};
 
 /// The hours that one run of the network forecasts.
@@ -31,7 +31,7 @@ struct Line([f32; 24 + REACH]);
 
 impl Line {
     #[inline(always)]
-    fn new(history: &History, profiles: &Profiles, of: impl Fn(&Usual) -> Hours) -> Self {
+    fn new(history: &HourlyMeans, profiles: &Profiles, of: impl Fn(&Usual) -> Hours) -> Self {
         let mut days = [[0.0; 24]; 4];
         days.iter_mut().zip(&profiles.usual).for_each(|(day, usual)| *day = of(usual));
         let mut line = [0.0; 24 + REACH];
@@ -55,7 +55,7 @@ impl Line {
 
 /// `None` for a history that is too short or flat.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn features(history: &History) -> Option<Features> {
+pub fn features(history: &HourlyMeans) -> Option<Features> {
     let is_empty = |day: &&Hours| day.iter().fold(true, |all, mean| all & mean.is_nan());
     let first = history.means.iter().take_while(is_empty).count();
     let (centre, scale) = centre_and_scale(&history.means[first.max(DAYS - 8)..])?;
@@ -172,7 +172,7 @@ fn size(values: &Hours) -> f32 {
 }
 
 #[inline(always)]
-fn add_calendar(history: &History, inputs: &mut Inputs) {
+fn add_calendar(history: &HourlyMeans, inputs: &mut Inputs) {
     let (sine, cosine) = libm::sincosf(TAU / 24.0 * history.clock);
     let mut wave = (sine, cosine);
     for _ in 0..4 {

@@ -31,7 +31,7 @@ impl Day {
 }
 
 #[derive(Debug, Clone)]
-pub struct History {
+pub struct HourlyMeans {
     /// Each hour's mean less `level`, oldest day first. NaN where there was no reading.
     pub means: [Hours; DAYS],
     pub days: [Day; DAYS + DAYS_AHEAD],
@@ -43,7 +43,7 @@ pub struct History {
     pub today: i64,
 }
 
-impl History {
+impl HourlyMeans {
     /// The hours that end with a window's latest slot. There are `pace` slots in an hour.
     pub fn of_window(window: &Window, timeline: &Timeline, pace: f64) -> Self {
         let (slot, values, observed) = (window.slot(), window.values(), window.observed());

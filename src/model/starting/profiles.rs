@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::history::{DAYS, Day, History, Hours, TODAY};
+use super::history::{DAYS, Day, HourlyMeans, Hours, TODAY};
 
 /// What is left of a day's weight a day later, in the profiles that follow the weather and in
 /// those that average out noise.
@@ -80,7 +80,7 @@ pub struct Profiles {
 impl Profiles {
     /// `means` are the history's, free of scale, and `centre` stands for hours never seen.
     #[inline(always)]
-    pub fn new(history: &History, means: &[Hours], centre: f32) -> Self {
+    pub fn new(history: &HourlyMeans, means: &[Hours], centre: f32) -> Self {
         let days = || means.iter().rev().zip(history.days[..DAYS].iter().rev());
         let (mut by_kind, mut by_weekday) = ([Mean::default(); 3], [Mean::default(); 7]);
         let (mut fast, mut slow) = (1.0, 1.0);

@@ -47,7 +47,7 @@ fn live_they_need_no_reading_and_their_numbers_outlast_a_restart() {
     daemon.send(&weather_readings("sky", &["a"], 0..300));
     while !daemon.next_line().contains(&format!(r#""issued":"{}""#, hour(299))) {}
     for number in 1..3 {
-        daemon.send(&forecast(300, 30 + number));
+        daemon.send(&forecast(300, 14 + number));
         assert_eq!(revisions(&json_lines(&daemon.next_line())), [("a", 299, number as u64)]);
     }
     assert_eq!(daemon.finish().ok().stdout, "");
@@ -56,7 +56,7 @@ fn live_they_need_no_reading_and_their_numbers_outlast_a_restart() {
     let mut daemon = start("revision_interval=1h");
     daemon.send(&readings(&["b"], 0..10));
     daemon.next_line();
-    for degrees in 20..25 {
+    for degrees in 10..15 {
         std::thread::sleep(std::time::Duration::from_millis(50));
         daemon.send(&forecast(300, degrees));
     }

@@ -6,7 +6,7 @@ use rand_pcg::Pcg64;
 use super::series::Series;
 use super::variants::log_uniform;
 use crate::model::starting::features::{FEWEST_HOURS, Features, REACH, features};
-use crate::model::starting::history::{DAYS, DAYS_AHEAD, Day, History, TODAY};
+use crate::model::starting::history::{DAYS, DAYS_AHEAD, Day, HourlyMeans, TODAY};
 use crate::model::starting::network::{OUTPUTS, Outputs};
 
 /// The weight of the spread in the loss, beside the forecast's.
@@ -32,7 +32,7 @@ impl Example {
         let level = Some(hours[origin]).filter(|level| level.is_finite())?;
 
         let day = |index| series.days.get((origin / 24 + index as usize).checked_sub(TODAY)?);
-        let mut history = History {
+        let mut history = HourlyMeans {
             means: [[f32::NAN; 24]; DAYS],
             days: [Day::default(); DAYS + DAYS_AHEAD],
             level: f64::from(level),
