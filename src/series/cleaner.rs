@@ -276,7 +276,7 @@ impl Cleaner {
     }
 
     /// Under a rescaling made for huge garbage, the real load looks like an ordinary low.
-    fn is_hidden_return(&self, reading: f64) -> bool {
+    pub fn is_hidden_return(&self, reading: f64) -> bool {
         self.rescaling.unit() > LIKENESS * self.former_rescaling.unit()
             && (0.3..3.0).contains(&(reading / self.former_level))
     }

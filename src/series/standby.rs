@@ -170,7 +170,7 @@ impl Standby {
         })
     }
 
-    /// Forgets the lull so far, which a holiday or a gap explains.
+    /// Forgets the lull so far, which a holiday or the end of a fault explains.
     pub fn excuse(&mut self) {
         self.lull = None;
     }
