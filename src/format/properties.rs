@@ -69,8 +69,12 @@ fn observations() -> impl Strategy<Value = Observation> {
         (0..70_000_000_i64).prop_map(|hours| Time::Clock(hours * HOUR)),
         (0..100_000_000_i64).prop_map(Time::Step),
     ];
-    let covariates = prop::collection::btree_map("(?s).{0,8}", number(), 0..4);
-    ("(?s).{1,40}", time, prop::option::of(number()), covariates).prop_map(
+    // Reading makes no-break spaces plain, so that they never make a second stream.
+    let name = |pattern: &'static str| {
+        pattern.prop_filter("plain", |name| super::text::plain_spaces(name) == name.as_str())
+    };
+    let covariates = prop::collection::btree_map(name("(?s).{0,8}"), number(), 0..4);
+    (name("(?s).{1,40}"), time, prop::option::of(number()), covariates).prop_map(
         |(stream, time, value, covariates)| Observation {
             stream: stream.into(),
             time,
