@@ -275,10 +275,14 @@ impl Cleaner {
         false
     }
 
-    /// Under a rescaling made for huge garbage, the real load looks like an ordinary low.
-    pub fn is_hidden_return(&self, reading: f64) -> bool {
+    /// Whether the rescaling may have been made for huge garbage. Under it, the real load looks
+    /// like an ordinary low.
+    pub fn is_magnified(&self) -> bool {
         self.rescaling.unit() > LIKENESS * self.former_rescaling.unit()
-            && (0.3..3.0).contains(&(reading / self.former_level))
+    }
+
+    fn is_hidden_return(&self, reading: f64) -> bool {
+        self.is_magnified() && (0.3..3.0).contains(&(reading / self.former_level))
     }
 
     fn tolerance(&self, missing: u64) -> f64 {

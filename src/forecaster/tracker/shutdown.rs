@@ -33,7 +33,7 @@ impl Tracker {
         let time = self.timeline.local(slot);
         let is_day_off =
             self.timeline.calendar.is_holiday(time.day) || self.is_listed_shut(slot, settings);
-        if (is_day_off || self.cleaner.is_hidden_return(reading)) && !self.standby.is_on() {
+        if (is_day_off || self.cleaner.is_magnified()) && !self.standby.is_on() {
             return self.standby.excuse();
         }
         let (rescaling, pace) = (self.cleaner.rescaling(), self.timeline.pace());
