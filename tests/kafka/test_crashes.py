@@ -179,6 +179,34 @@ def test_the_same_holds_while_nodes_die_and_the_state_is_compacted(
     pair.check(load)
 
 
+def test_a_static_member_outlives_a_coordinator_that_is_away_for_longer_than_its_session(
+    tmp_path: Path,
+) -> None:
+    (tmp_path / "kafka").mkdir()
+    with (
+        Cluster(tmp_path / "kafka", settings=IMPATIENT) as cluster,
+        closing(Rig(cluster.address, tmp_path)) as rig,
+    ):
+        rig.create("in", 1)
+        load = Load(2)
+        timeouts = ["-Xsession.timeout.ms=8000", "-Xheartbeat.interval.ms=100"]
+        daemon = rig.start(*CHEAP, *timeouts, "--instance-id=a", "--set=kafka.commit_interval=5s")
+        daemon.wait_for("ready", 1)
+        rig.send(load.more(20))
+        daemon.wait_for_work()
+        # The commit that waits for the broker keeps the member from answering the rebalance.
+        rig.send(load.more(20))
+        time.sleep(1)
+        cluster.kill(0)
+        time.sleep(9)
+        cluster.start(0)
+        before = daemon.log.read_text().count("restored a partition")
+        eventually("its return", lambda: daemon.page() and daemon.log.read_text().count("restored a partition") > before)
+        with rig.feeding(load):
+            daemon.wait_for_work()
+        rig.assert_exactly_once(load.lines, CHEAP)
+
+
 def test_a_state_topic_with_too_few_copies_is_warned_of(wide_rig: Rig) -> None:
     rig = wide_rig
     rig.create("in", 1)

@@ -38,6 +38,8 @@ struct Listener {
     clients: Clients,
     changes: Mutex<VecDeque<Change>>,
     is_leaving: AtomicBool,
+    /// Whether its own session has timed out since it was last given partitions.
+    has_timed_out: AtomicBool,
 }
 
 impl Group {
@@ -53,8 +55,8 @@ impl Group {
             );
         }
         let config = clients.consumer_config(&defaults);
-        let (changes, is_leaving) = Default::default();
-        let listener = Listener { clients: clients.clone(), changes, is_leaving };
+        let (changes, is_leaving, has_timed_out) = Default::default();
+        let listener = Listener { clients: clients.clone(), changes, is_leaving, has_timed_out };
         let member: BaseConsumer<_> = clients.create(&config, listener)?;
         member.subscribe(&[clients.topics.input()]).map_err(Failure::other)?;
         Ok(Self(member))
@@ -72,6 +74,24 @@ impl Group {
             return Err(Failure::other(format!("cannot {task}: {reason}")).into());
         }
         Ok(lock(changes).pop_front())
+    }
+
+    /// Whether the member was fenced by its own past, and by no other instance. When its session
+    /// times out, librdkafka forgets the member's id and goes on sending heartbeats without one. A
+    /// new coordinator that still knows the id takes them for an impostor's.
+    pub(super) fn has_fenced_itself(&self) -> bool {
+        let fatal = self.0.client().fatal_error();
+        self.0.context().has_timed_out.load(SeqCst)
+            && fatal.is_some_and(|(code, _)| code == RDKafkaErrorCode::FencedInstanceId)
+    }
+
+    /// Takes the place of a member that can do no more.
+    pub(super) fn replace(&mut self) -> Result<(), Failure> {
+        let successor = Self::join(&self.0.context().clients)?;
+        let fenced = std::mem::replace(self, successor);
+        // Closing a client can hang.
+        std::thread::spawn(move || drop(fenced));
+        Ok(())
     }
 
     pub(super) fn acknowledge(&self, change: &Change) -> Result<(), Trouble> {
@@ -200,6 +220,9 @@ impl ConsumerContext for Listener {
             RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS => Change::Assigned(partitions),
             _ => Change::Revoked(partitions),
         };
+        if matches!(change, Change::Assigned(_)) {
+            self.has_timed_out.store(false, SeqCst);
+        }
         if self.is_leaving.load(SeqCst) {
             let _ = acknowledge(member, &change);
         } else {
@@ -210,6 +233,7 @@ impl ConsumerContext for Listener {
 
 impl ClientContext for Listener {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        self.has_timed_out.fetch_or(facility == "SESSTMOUT", SeqCst);
         self.clients.log(level, facility, message);
     }
 

@@ -25,6 +25,11 @@ impl Session {
             match self.step() {
                 Ok(()) => self.report(),
                 Err(Trouble::Passing(error)) => self.rewind(&error),
+                Err(Trouble::Fatal(_)) if self.group.has_fenced_itself() => {
+                    self.rewind("the group's session timed out; joining as a new member");
+                    self.unloaded = None;
+                    self.group.replace()?;
+                }
                 Err(Trouble::Fatal(failure)) => {
                     // Closing a client can hang, and the process is about to end.
                     std::mem::forget(self);
