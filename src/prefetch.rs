@@ -20,7 +20,11 @@ impl Prefetch {
         if self.depth == 0 {
             let start = std::ptr::from_ref(block).cast::<u8>();
             let (head, size) = (start.addr() % LINE, size_of_val(block));
-            (0..head + size).step_by(LINE).for_each(|offset| fetch(start.wrapping_add(offset)));
+            let mut offset = 0;
+            while offset < head + size {
+                fetch(start.wrapping_add(offset));
+                offset += LINE;
+            }
         }
     }
 

@@ -156,7 +156,9 @@ impl Bands {
                         (values[lead - 1] + from * early + to * late).min(high).max(low)
                     },
                 ));
-                quantiles[start..].sort_unstable_by(f64::total_cmp);
+                if !quantiles[start..].is_sorted() {
+                    quantiles[start..].sort_unstable_by(f64::total_cmp);
+                }
                 if self.aim == Aim::Mean {
                     let (value, lean) =
                         (&mut values[lead - 1], from * before.band.lean() + to * after.band.lean());

@@ -3,6 +3,7 @@
 mod bands;
 mod checked;
 mod choices;
+mod digits;
 mod drift;
 mod event;
 mod limits;

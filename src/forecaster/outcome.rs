@@ -119,6 +119,8 @@ pub struct Prediction {
     pub(super) spreads: Vec<f64>,
     /// Where `values` are means, the median of each lead.
     pub(super) medians: Vec<f64>,
+    /// The decimals that its numbers were rounded to, if they were.
+    pub(super) decimals: Option<usize>,
     /// How many times the prediction of this reading has been made again.
     pub(crate) revision: u32,
     /// Only a stream that has a limit gets these.

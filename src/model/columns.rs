@@ -40,8 +40,13 @@ impl Columns {
         self.stored.next_multiple_of(LANES)
     }
 
+    /// Where one of today's columns stood, if it was stored.
+    pub fn source(&self, column: usize) -> Option<usize> {
+        *self.sources.get(column)?
+    }
+
     /// Each term that was stored and still is one: its column today, and then.
-    pub fn kept(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+    fn kept(&self) -> impl Iterator<Item = (usize, usize)> {
         self.sources.iter().enumerate().filter_map(|(today, then)| Some((today, (*then)?)))
     }
 

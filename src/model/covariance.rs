@@ -58,6 +58,15 @@ impl<F: Real> Covariance<F> {
         covariance
     }
 
+    /// `entry` takes a row and a column, and must be symmetric.
+    pub fn from_fn(blocks: usize, entry: impl Fn(usize, usize) -> F) -> Self {
+        let places = (0..blocks).flat_map(|down| (down..blocks).map(move |across| (down, across)));
+        let tile = |(down, across): (usize, usize)| {
+            lanes(|row| lanes(|column| entry(down * LANES + row, across * LANES + column)))
+        };
+        Self { blocks, tiles: places.map(tile).collect() }
+    }
+
     pub fn entries(&self) -> &[F] {
         self.tiles.as_flattened().as_flattened()
     }
@@ -66,11 +75,15 @@ impl<F: Real> Covariance<F> {
         self.tiles.as_flattened_mut().as_flattened_mut()
     }
 
-    /// The place among the entries of one that is on or above the diagonal's tiles.
-    pub fn place(&self, row: usize, column: usize) -> Option<usize> {
-        let (down, across) = (row / LANES, (column / LANES).checked_sub(row / LANES)?);
-        let tile = down * (2 * self.blocks + 1 - down) / 2 + across;
-        Some((tile * LANES + row % LANES) * LANES + column % LANES)
+    /// How many rows it has.
+    pub fn size(&self) -> usize {
+        self.blocks * LANES
+    }
+
+    pub fn get(&self, row: usize, column: usize) -> F {
+        let (row, column) = (row.min(column), row.max(column));
+        let (down, across) = (row / LANES, column / LANES - row / LANES);
+        self.tiles[down * (2 * self.blocks + 1 - down) / 2 + across][row % LANES][column % LANES]
     }
 
     pub fn map_diagonal(&mut self, mut map: impl FnMut(f64) -> f64) {
@@ -95,7 +108,7 @@ impl<F: Real> Covariance<F> {
 }
 
 #[inline(always)]
-pub fn lanes<F: Real>(lane: impl FnMut(usize) -> F) -> Block<F> {
+pub fn lanes<F>(lane: impl FnMut(usize) -> F) -> Block<F> {
     std::array::from_fn(lane)
 }
 
@@ -131,9 +144,22 @@ fn multiply<F: Real>(mut tiles: &[Tile<F>], vector: &[Block<F>], product: &mut [
 }
 
 /// The sum of each of a tile's rows. Not inlined: it would make the caller's loop work by columns.
+#[multiversion(targets("x86_64+avx2"))]
 #[inline(never)]
-fn sums<F: Real>(tile: &Tile<F>) -> Block<F> {
-    lanes(|i| sum(tile[i]))
+pub fn sums<F: Real>(tile: &Tile<F>) -> Block<F> {
+    let halves: [Block<F>; 4] = std::array::from_fn(|row| {
+        lanes(|i| tile[row + i / 4 * 4][i % 4] + tile[row + i / 4 * 4][i % 4 + 4])
+    });
+    let quarter = |row: usize| -> Block<F> {
+        lanes(|i| {
+            halves[row + i % 4 / 2][i / 4 * 4 + i % 2]
+                + halves[row + i % 4 / 2][i / 4 * 4 + i % 2 + 2]
+        })
+    };
+    let quarters = [quarter(0), quarter(2)];
+    lanes(|i| {
+        quarters[i % 4 / 2][i / 4 * 4 + i % 2 * 2] + quarters[i % 4 / 2][i / 4 * 4 + i % 2 * 2 + 1]
+    })
 }
 
 #[inline(always)]

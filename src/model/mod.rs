@@ -13,6 +13,7 @@ mod pending;
 mod readout;
 mod search;
 mod spread;
+mod square_root;
 pub mod starting;
 mod structure;
 

@@ -27,12 +27,14 @@ impl<T: Copy + Default + Serialize + DeserializeOwned> Pending<T> {
     }
 
     /// The row to fill for a target slot. It replaces the one for `lead` slots earlier.
+    #[inline]
     pub fn insert(&mut self, slot: i64) -> &mut [T] {
         let index = self.index(slot);
         self.slots[index] = slot;
         &mut self.rows[index * self.width..][..self.width]
     }
 
+    #[inline]
     pub fn get(&self, slot: i64) -> Option<&[T]> {
         let index = self.index(slot);
         (self.slots[index] == slot).then(|| &self.rows[index * self.width..][..self.width])
@@ -42,6 +44,7 @@ impl<T: Copy + Default + Serialize + DeserializeOwned> Pending<T> {
         if self.slots.len() == 1 { 0 } else { slot.rem_euclid(self.slots.len() as i64) as usize }
     }
 
+    #[inline]
     pub fn prefetch(&self, fetch: Prefetch, slot: i64) {
         let index = self.index(slot);
         fetch.block(&self.slots[index]);

@@ -32,12 +32,51 @@ pub struct Tuning {
 pub struct Readout<F> {
     tuning: Tuning,
     terms: usize,
-    covariance: Covariance<F>,
-    learned: Box<[Block<F>]>,
-    published: Box<[Block<F>]>,
+    pub(super) covariance: Covariance<F>,
+    pub(super) learned: Box<[Block<F>]>,
+    pub(super) published: Box<[Block<F>]>,
+    pub(super) errors: Errors,
+}
+
+/// The size of a fit's recent errors, which decides what the next row counts for.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Errors {
     /// Mean absolute error of the recent rows.
     spread: f64,
     rows: u32,
+}
+
+impl Errors {
+    /// Their inverse square. As a row's weight, it lets a series that can be fitted closely
+    /// overrule the prior sooner than a noisy one.
+    #[inline]
+    pub fn precision(&self) -> f64 {
+        let doubt = 1.0 / f64::from((self.rows + 1) * (self.rows + 1));
+        let noise = self.spread.max(LEAST_NOISE) + doubt;
+        1.0 / (noise * noise)
+    }
+
+    /// Takes the size of an error, and returns its weight by Huber's rule.
+    #[inline]
+    pub fn learn(&mut self, size: f64, huber: f64) -> f64 {
+        let is_settled = self.rows >= 8 && self.spread > 0.0;
+        let limit = if is_settled { huber * self.spread } else { size };
+        let counted = if is_settled { size.min(8.0 * self.spread) } else { size };
+        self.rows = (self.rows + 1).min(SPREAD_MEMORY);
+        self.spread += (counted - self.spread) / f64::from(self.rows);
+        // The floor lets a fit that was exact until now learn that things have changed.
+        if size > limit { (limit / size).max(1e-3) } else { 1.0 }
+    }
+
+    pub fn save(&self) -> (f64, u32) {
+        (self.spread, self.rows)
+    }
+
+    pub fn load((spread, rows): (f64, u32)) -> Result<Self, RecordError> {
+        (rows <= SPREAD_MEMORY)
+            .then_some(Self { spread, rows })
+            .ok_or(RecordError::Invalid("errors"))
+    }
 }
 
 impl<F: Real> Readout<F> {
@@ -55,8 +94,7 @@ impl<F: Real> Readout<F> {
             covariance: Covariance::new(blocks, tuning.prior),
             learned: zeros.clone(),
             published: zeros,
-            spread: 0.0,
-            rows: 0,
+            errors: Errors::default(),
         }
     }
 
@@ -73,12 +111,9 @@ impl<F: Real> Readout<F> {
         &self.published.as_flattened()[..self.terms]
     }
 
-    /// The inverse square of the recent errors' size. As a row's weight, it lets a series that can
-    /// be fitted closely overrule the prior sooner than a noisy one.
+    /// The weight that a row has by the size of the recent errors.
     pub fn precision(&self) -> f64 {
-        let doubt = 1.0 / f64::from((self.rows + 1) * (self.rows + 1));
-        let noise = self.spread.max(LEAST_NOISE) + doubt;
-        1.0 / (noise * noise)
+        self.errors.precision()
     }
 
     /// Terms beyond the readout's own are ignored, here and in [`learn`](Self::learn).
@@ -103,7 +138,7 @@ impl<F: Real> Readout<F> {
         if !(error.is_finite() && weight > 0.0) {
             return;
         }
-        let weight = weight * self.huber_weight(error.abs());
+        let weight = weight * self.errors.learn(error.abs(), self.tuning.huber);
         self.absorb(terms, error, weight);
     }
 
@@ -131,16 +166,6 @@ impl<F: Real> Readout<F> {
         self.covariance.map_diagonal(|old| if old < prior { old + walk } else { old });
     }
 
-    fn huber_weight(&mut self, size: f64) -> f64 {
-        let is_settled = self.rows >= 8 && self.spread > 0.0;
-        let limit = if is_settled { self.tuning.huber * self.spread } else { size };
-        let counted = if is_settled { size.min(8.0 * self.spread) } else { size };
-        self.rows = (self.rows + 1).min(SPREAD_MEMORY);
-        self.spread += (counted - self.spread) / f64::from(self.rows);
-        // The floor lets a fit that was exact until now learn that things have changed.
-        if size > limit { (limit / size).max(1e-3) } else { 1.0 }
-    }
-
     pub fn prefetch(&self, fetch: Prefetch) {
         fetch.block(self.covariance.entries());
         fetch.block(&*self.learned);
@@ -152,7 +177,7 @@ impl<F: Real> Readout<F> {
             .with("covariance", self.covariance.entries())
             .with("learned", self.learned.as_flattened())
             .with("published", self.published.as_flattened())
-            .with("errors", &(self.spread, self.rows))
+            .with("errors", &self.errors.save())
     }
 
     /// Takes the state of a saved readout with as many terms.
@@ -160,8 +185,15 @@ impl<F: Real> Readout<F> {
         record.fill("covariance", self.covariance.entries_mut())?;
         record.fill("learned", self.learned.as_flattened_mut())?;
         record.fill("published", self.published.as_flattened_mut())?;
-        (self.spread, self.rows) = record.get_if("errors", |&(_, rows)| rows <= SPREAD_MEMORY)?;
+        self.errors = Errors::load(record.get("errors")?)?;
         Ok(())
+    }
+
+    /// A saved readout of any width, to be read and not to learn.
+    pub(super) fn restore(record: &Record) -> Result<Self, RecordError> {
+        let learned = record.get_if("learned", |all: &Vec<F>| all.len() <= MAX_TERMS)?;
+        let mut readout = Self::new(learned.len(), Tuning { prior: 0.0, walk: 0.0, huber: 0.0 });
+        readout.load(record).map(|()| readout)
     }
 
     /// Takes the state of a saved readout whose terms may differ. A new term starts at its prior.
@@ -171,22 +203,28 @@ impl<F: Real> Readout<F> {
         }
         let mut stored = Self::new(columns.stored_width(), self.tuning);
         stored.load(record)?;
-        columns.dropped().for_each(|column| stored.drop_term(column));
-        *self =
-            Self { spread: stored.spread, rows: stored.rows, ..Self::new(self.terms, self.tuning) };
-        columns.arrange(stored.learned.as_flattened(), self.learned.as_flattened_mut())?;
-        self.refresh();
-        for (row, stored_row) in columns.kept() {
-            for (column, stored_column) in columns.kept() {
-                let (upper, lower) = (stored_row.min(stored_column), stored_row.max(stored_column));
-                let places =
-                    self.covariance.place(row, column).zip(stored.covariance.place(upper, lower));
-                if let Some((to, from)) = places {
-                    self.covariance.entries_mut()[to] = stored.covariance.entries()[from];
-                }
-            }
-        }
+        *self = stored.rearranged(self.terms, columns)?;
         Ok(())
+    }
+
+    /// The same fit on so many other terms, of which `columns` says where they stand here.
+    pub(super) fn rearranged(
+        mut self,
+        terms: usize,
+        columns: &Columns,
+    ) -> Result<Self, RecordError> {
+        columns.dropped().for_each(|column| self.drop_term(column));
+        let mut new = Self { errors: self.errors, ..Self::new(terms, self.tuning) };
+        columns.arrange(self.learned.as_flattened(), new.learned.as_flattened_mut())?;
+        let published =
+            if columns.dropped().count() == 0 { &self.published } else { &self.learned };
+        columns.arrange(published.as_flattened(), new.published.as_flattened_mut())?;
+        let entry = |row, column| match columns.source(row).zip(columns.source(column)) {
+            Some((row, column)) => self.covariance.get(row, column),
+            None => F::of(if row == column { self.tuning.prior } else { 0.0 }),
+        };
+        new.covariance = Covariance::from_fn(new.learned.len(), entry);
+        Ok(new)
     }
 
     /// Learns that a coefficient is exactly zero, so that the terms like it take over its work.

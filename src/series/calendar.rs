@@ -31,8 +31,15 @@ pub struct LocalTime {
 }
 
 impl LocalTime {
+    /// From milliseconds since 1970 on the local clock.
+    #[inline]
+    pub fn at(millis: i64) -> Self {
+        Self { day: millis.div_euclid(DAY), since_midnight: millis.rem_euclid(DAY) }
+    }
+
+    #[inline]
     pub fn hour(self) -> usize {
-        (self.since_midnight / HOUR) as usize
+        (self.since_midnight as u32 / HOUR as u32) as usize
     }
 
     /// How many times of day are told apart: one for each step, but at most one a minute.
@@ -43,7 +50,7 @@ impl LocalTime {
     /// Which of so many equal parts of the day it is in.
     #[inline]
     pub fn bin(self, bins: usize) -> usize {
-        (self.since_midnight * bins as i64 / DAY) as usize
+        (self.since_midnight as u64 * bins as u64 / DAY as u64) as usize
     }
 
     /// From 0 at midnight up to 1.
@@ -102,8 +109,12 @@ impl Calendar {
 
     #[inline]
     pub fn local(&self, millis: i64) -> LocalTime {
-        let local = millis.saturating_add(self.offset_at(millis));
-        LocalTime { day: local.div_euclid(DAY), since_midnight: local.rem_euclid(DAY) }
+        LocalTime::at(millis.saturating_add(self.offset_at(millis)))
+    }
+
+    /// The span around the present in which the clocks do not change, and their offset in it.
+    pub fn steady(&self) -> (&Range<i64>, i64) {
+        (&self.steady, self.offset)
     }
 
     /// How long ago the local clock showed the same time, `days` days back.
@@ -117,6 +128,11 @@ impl Calendar {
         if self.cached_days.contains(&day) {
             return self.holidays >> (day - self.cached_days.start) & 1 == 1;
         }
+        self.look_up_holiday(day)
+    }
+
+    #[inline(never)]
+    fn look_up_holiday(&self, day: i64) -> bool {
         let Locale { country, extra_holidays, .. } = &*self.locale;
         let date = TimeZone::UTC.to_datetime(timestamp(day.saturating_mul(DAY))).date();
         extra_holidays.contains(&date) || country.as_ref().is_some_and(|c| c.is_holiday(date))
@@ -142,6 +158,11 @@ impl Calendar {
         if self.steady.contains(&millis) {
             return self.offset;
         }
+        self.look_up_offset(millis)
+    }
+
+    #[inline(never)]
+    fn look_up_offset(&self, millis: i64) -> i64 {
         i64::from(self.locale.zone.to_offset(timestamp(millis)).seconds()) * 1000
     }
 }

@@ -1,7 +1,12 @@
 //! A stream's grid and calendar together: what each slot means in local time.
 
+use std::ops::Range;
+
 use super::time::{DAY, HOUR};
 use super::{Calendar, Grid, Interval, LocalTime};
+
+/// How far the steady slots reach each way, in a zone whose clocks never change.
+const STEADY_REACH: u64 = 100 * 365 * DAY as u64;
 
 /// The slots of a stream on the local clock.
 #[derive(Debug, Clone)]
@@ -12,6 +17,17 @@ pub struct Timeline {
     step: Option<Interval>,
     steps_per_day: Option<usize>,
     cycles: [usize; 2],
+    steady: Steady,
+}
+
+/// The slots around the present whose local times are evenly spaced. Each forecast asks for some
+/// hundreds of local times, and these take no more than a multiplication.
+#[derive(Debug, Clone, Default)]
+struct Steady {
+    slots: Range<i64>,
+    /// The local time of the first, and the length of each, in milliseconds.
+    start: i64,
+    step: i64,
 }
 
 impl Timeline {
@@ -29,7 +45,7 @@ impl Timeline {
             (_, Some(step)) if step.ticks() <= DAY => [step.steps_in(7 * DAY).unwrap_or(0); 2],
             _ => [0; 2],
         };
-        Self { grid, calendar, step, steps_per_day, cycles }
+        Self { grid, calendar, step, steps_per_day, cycles, steady: Steady::default() }
     }
 
     /// `None` where readings are too far apart to show a daily cycle, or have no times.
@@ -67,12 +83,42 @@ impl Timeline {
         self.step.is_some_and(|step| step.ticks() <= DAY)
     }
 
+    /// Moves the caches to a slot. Answers never depend on this, only their cost.
     pub fn move_to(&mut self, slot: i64) {
-        self.calendar.move_to(self.millis(slot));
+        let millis = self.millis(slot);
+        self.calendar.move_to(millis);
+        if !self.steady.slots.contains(&slot) {
+            self.steady = self.steady_around(slot, millis).unwrap_or_default();
+        }
+    }
+
+    /// Only for a grid with a whole number of steps in a day.
+    fn steady_around(&self, slot: i64, millis: i64) -> Option<Steady> {
+        let (Interval::Millis(step), day) = (self.grid.interval(), self.steps_per_day?) else {
+            return None;
+        };
+        let (span, offset) = self.calendar.steady();
+        let reach = |end: i64| (end.abs_diff(millis).min(STEADY_REACH) / step as u64) as i64;
+        let (back, ahead) = (reach(span.start), reach(span.end));
+        let is_even = day as i64 * step == DAY && millis.unsigned_abs() < 1 << 60;
+        is_even.then(|| Steady {
+            slots: slot - back..slot + ahead,
+            start: millis - back * step + offset,
+            step,
+        })
     }
 
     #[inline]
     pub fn local(&self, slot: i64) -> LocalTime {
+        let Steady { slots, start, step } = &self.steady;
+        if slots.contains(&slot) {
+            return LocalTime::at(start + (slot - slots.start) * step);
+        }
+        self.unsteady_local(slot)
+    }
+
+    #[inline(never)]
+    fn unsteady_local(&self, slot: i64) -> LocalTime {
         self.calendar.local(self.millis(slot))
     }
 
@@ -85,6 +131,15 @@ impl Timeline {
     /// The steps from a slot back to the same local time `days` days earlier.
     #[inline]
     pub fn steps_in_days(&self, slot: i64, days: usize) -> usize {
+        let (steps, slots) = (days * self.steps_per_day.unwrap_or(0), &self.steady.slots);
+        if slot < slots.end && slot - steps as i64 >= slots.start && !slots.is_empty() {
+            return steps;
+        }
+        self.unsteady_steps_in_days(slot, days)
+    }
+
+    #[inline(never)]
+    fn unsteady_steps_in_days(&self, slot: i64, days: usize) -> usize {
         let span = self.calendar.span_of_days(self.millis(slot), days as i64);
         match (self.steps_per_day, self.step) {
             (Some(day), Some(step)) if span == (days * day) as i64 * step.ticks() => days * day,

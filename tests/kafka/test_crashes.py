@@ -39,6 +39,11 @@ COMPACTING = {
 STRATEGIES = ["range", "cooperative-sticky"]
 
 
+def wait_for_more(daemon: Daemon) -> None:
+    before = daemon.metric("predictions_total")
+    eventually("more predictions", lambda: daemon.metric("predictions_total") > before)
+
+
 class Pair:
     """Two instances of a group, and the ways to hurt them."""
 
@@ -54,17 +59,13 @@ class Pair:
     def pick(self, is_at_work: bool) -> tuple[str, Daemon, Daemon]:
         name, other = self.chance.sample("ab", 2)
         if is_at_work:
-            self.wait_for_more(self.daemons[name])
+            wait_for_more(self.daemons[name])
         time.sleep(self.chance.uniform(0, 0.5))
         return name, self.daemons[name], self.daemons[other]
 
-    def wait_for_more(self, daemon: Daemon) -> None:
-        before = daemon.metric("predictions_total")
-        eventually("more predictions", lambda: daemon.metric("predictions_total") > before)
-
     def wait_for_takeover(self, survivor: Daemon) -> None:
         survivor.wait_for("streams", 20)
-        self.wait_for_more(survivor)
+        wait_for_more(survivor)
 
     def kill(self) -> None:
         """Most die at work, and some while they start or restore. Some stay dead until replaced."""
@@ -153,11 +154,11 @@ def test_the_same_holds_while_nodes_die_and_the_state_is_compacted(
 
     def restart_a_node() -> None:
         node = next(nodes)
-        pair.wait_for_more(pair.daemons["a"])
+        wait_for_more(pair.daemons["a"])
         three.kill(node)
         pair.kill()
         for daemon in pair.daemons.values():
-            pair.wait_for_more(daemon)
+            wait_for_more(daemon)
         three.start(node)
         eventually("all replicas", lambda: is_in_sync(rig))
 
@@ -189,21 +190,16 @@ def test_a_static_member_outlives_a_coordinator_that_is_away_for_longer_than_its
     ):
         rig.create("in", 1)
         load = Load(2)
-        timeouts = ["-Xsession.timeout.ms=8000", "-Xheartbeat.interval.ms=100"]
-        daemon = rig.start(*CHEAP, *timeouts, "--instance-id=a", "--set=kafka.commit_interval=5s")
-        daemon.wait_for("ready", 1)
-        rig.send(load.more(20))
-        daemon.wait_for_work()
-        # The commit that waits for the broker keeps the member from answering the rebalance.
-        rig.send(load.more(20))
-        time.sleep(1)
-        cluster.kill(0)
-        time.sleep(9)
-        cluster.start(0)
-        before = daemon.log.read_text().count("restored a partition")
-        eventually("its return", lambda: daemon.page() and daemon.log.read_text().count("restored a partition") > before)
-        with rig.feeding(load):
+        flags = ["-Xsession.timeout.ms=6000", "-Xheartbeat.interval.ms=100", "--instance-id=a"]
+        daemon = rig.start(*CHEAP, *flags, "--set=kafka.commit_interval=1ms")
+        with rig.feeding(load, 0.01):
             daemon.wait_for_work()
+            # A commit that waits for the broker keeps the member from giving up its partitions.
+            cluster.processes[0].send_signal(signal.SIGSTOP)
+            time.sleep(7)
+            cluster.kill(0)
+            cluster.start(0)
+            wait_for_more(daemon)
         rig.assert_exactly_once(load.lines, CHEAP)
 
 

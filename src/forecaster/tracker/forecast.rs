@@ -143,5 +143,9 @@ impl Tracker {
         let hour_at = |lead: usize| self.timeline.hour(slot + lead as i64);
         let early = |lead| self.starter.as_ref()?.spread(slot, lead);
         self.bands.add_quantiles(prediction, hour_at, early, rescaling.unit(), bounds);
+        match self.cleaner.stuck_at() {
+            Some(_) => prediction.decimals = None,
+            None => prediction.round(bounds),
+        }
     }
 }

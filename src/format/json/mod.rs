@@ -2,16 +2,20 @@
 
 mod document;
 mod path;
+mod plain;
 mod tape;
 
 pub(super) use document::Document;
 
 use super::decoded::{Covariates, Decoded, Envelope, add_covariate, check_name, extend_name};
+use super::limits::MAX_NAME;
+use super::settings::JsonMapping;
 use super::stamp::{Localizer, MessageTimes};
 use super::text::Quoted;
 use super::{Cause, DecimalMark, ReadError, ReadOptions, number};
 use crate::series::Time;
 use path::{Path, Scope};
+use plain::Plain;
 use tape::{Kind, Tape, Value};
 
 #[derive(Debug)]
@@ -19,6 +23,7 @@ pub(super) struct JsonDecoder {
     tape: Tape,
     records: Option<Path>,
     mapper: Mapper,
+    has_default_mapping: bool,
 }
 
 /// Turns a record into observations.
@@ -68,7 +73,8 @@ impl JsonDecoder {
             return Err(ReadError::Settings(reason.to_owned()));
         }
         let records = mapping.records.as_deref().map(Path::parse).transpose()?;
-        Ok(Self { tape: Tape::default(), records, mapper })
+        let has_default_mapping = *mapping == JsonMapping::default();
+        Ok(Self { tape: Tape::default(), records, mapper, has_default_mapping })
     }
 
     pub(super) fn decode(
@@ -77,6 +83,14 @@ impl JsonDecoder {
         envelope: Envelope,
         out: &mut Decoded,
     ) -> Result<(), Cause> {
+        // A name that is empty, too long or oddly spaced has rules of its own.
+        let is_usual = |name: &str| (1..=MAX_NAME).contains(&name.len()) && name.is_ascii();
+        if self.has_default_mapping
+            && let Some(Plain { stream, time, value }) = Plain::read(text)
+            && is_usual(stream)
+        {
+            return out.push(stream, self.mapper.times.read(stream, time)?, Some(value), &[]);
+        }
         let message = self.tape.parse(text)?;
         let whole = Scope { message, record: message };
         let mut read = |found: Value| match found.kind() {

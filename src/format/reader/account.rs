@@ -19,6 +19,8 @@ pub(super) struct Account {
     span: Option<(Time, Time)>,
     /// The time of each stream's latest reading.
     streams: IndexMap<CompactString, i64, foldhash::fast::RandomState>,
+    /// The index after that of the latest reading's stream.
+    next: usize,
     distances: HashMap<i64, u64>,
     /// The covariates that have come since the last reading, for times after all readings.
     unused: Vec<CompactString>,
@@ -44,8 +46,16 @@ impl Account {
             *last = time;
         }
         let has_room = self.streams.len() <= MAX_STREAMS;
-        match self.streams.get_mut(&observation.stream) {
-            Some(latest) => {
+        // A fleet tends to report in the same order each time, and a right guess spares a hash.
+        let is_next =
+            self.streams.get_index(self.next).is_some_and(|it| *it.0 == observation.stream);
+        match is_next
+            .then_some(self.next)
+            .or_else(|| self.streams.get_index_of(&observation.stream))
+        {
+            Some(index) => {
+                let latest = &mut self.streams[index];
+                self.next = index + 1;
                 let distance = ticks.saturating_sub(std::mem::replace(latest, ticks));
                 let weight = if self.readings <= COUNTED_IN_FULL { 1 } else { 61 };
                 if distance > 0 && self.readings.is_multiple_of(weight) {

@@ -3,6 +3,7 @@
 
 use super::Detail;
 use super::blend::Blend;
+use super::day_parts::{DayParts, Division};
 use super::misses::Misses;
 use super::regressors::{Purpose, Regressors};
 use super::scaler::{Scaler, Size};
@@ -19,8 +20,13 @@ const OWN_PRIOR: f64 = 0.1;
 const OWN_WALK: f64 = 4e-7;
 const CORRECTION_PRIOR: f64 = 0.005;
 const CORRECTION_WALK: f64 = 1e-6;
+/// The days of the walk that are added at once. Twice as many cost 1% with weather.
+const OWN_WALK_DAYS: usize = 48;
+const CORRECTION_WALK_DAYS: usize = 20;
 /// The hours that share one correction.
 const CORRECTED_HOURS: usize = 4;
+/// The corrections that share one covariance. The hours' own readouts would lose 2% by that.
+const CORRECTIONS_TOGETHER: usize = 2;
 const BLEND_RATE: f64 = 0.01;
 /// No error is remembered as more than this many typical ones.
 const LARGEST_MISS: f64 = 3.0;
@@ -41,10 +47,8 @@ pub struct Anchor {
     scaler: Scaler,
     change_size: Size,
     shared: Readout<f32>,
-    hourly: Box<[Readout<f32>]>,
-    corrections: Box<[Readout<f32>]>,
-    /// A bit for each hour that has learned since the last refresh.
-    stale_hours: u32,
+    hourly: DayParts,
+    corrections: DayParts,
     spread: Spread,
     /// The size of the error that the latest reading showed, and the typical one; not stored.
     pub latest_miss: Option<(f64, f64)>,
@@ -76,15 +80,22 @@ impl Anchor {
             Detail::Full => (hours, hours / CORRECTED_HOURS, terms),
             Detail::Light => (0, hours / LIGHT_CORRECTED_HOURS, terms.min(LIGHT_CORRECTED_TERMS)),
         };
+        let divided = |parts: usize, sharing, days: usize| {
+            let walk_rows = (days * 24 * pace / parts.max(1)) as u32;
+            Division { parts, sharing, walk_rows }
+        };
         Self {
             lead,
             pace: pace as u32,
             scaler: Scaler::new(terms, pace),
             change_size: Size::new(pace),
             shared: Readout::new(terms, shared),
-            hourly: vec![Readout::new(terms, own); own_readouts].into(),
-            corrections: vec![Readout::new(corrected_terms, correction); corrections].into(),
-            stale_hours: 0,
+            hourly: DayParts::new(divided(own_readouts, 1, OWN_WALK_DAYS), terms, own),
+            corrections: DayParts::new(
+                divided(corrections, CORRECTIONS_TOGETHER, CORRECTION_WALK_DAYS),
+                corrected_terms,
+                correction,
+            ),
             spread: Spread::default(),
             latest_miss: None,
             misses,
@@ -108,11 +119,10 @@ impl Anchor {
             self.scaler.learn(terms);
         }
         self.scaler.scale(terms);
-        let predict = |readout: &Readout<f32>| self.change_size.get() * readout.predict(terms);
-        let shared = predict(&self.shared);
-        let own = self.hourly.get(hour).map_or(shared, predict);
-        let correction =
-            self.corrections.get(part_of_day(hour, &self.corrections)).map_or(0.0, predict);
+        let size = self.change_size.get();
+        let shared = size * self.shared.predict(terms);
+        let own = self.hourly.predict(hour, terms).map_or(shared, |own| size * own);
+        let correction = size * self.corrections.predict(hour, terms).unwrap_or(0.0);
         let experts = [shared, own, shared + correction, 0.0];
         if let Some(target) = regressors.target_to_learn() {
             let (row, forecasts) = self.pending.insert(target).split_at_mut(terms.len());
@@ -141,17 +151,9 @@ impl Anchor {
 
         let target = self.change_size.learn_and_scale(change);
         let left_over = target - self.shared.predict(terms);
-        let learn = |readout: &mut Readout<f32>, target: f64, weight: f64| {
-            readout.learn(terms, target, weight * readout.precision());
-        };
-        learn(&mut self.shared, target, ease);
-        if let Some(own) = self.hourly.get_mut(hour) {
-            learn(own, target, 1.0);
-        }
-        if let Some(correction) = self.corrections.get_mut(part_of_day(hour, &self.corrections)) {
-            learn(correction, left_over, 1.0);
-        }
-        self.stale_hours |= 1 << hour;
+        self.shared.learn(terms, target, ease * self.shared.precision());
+        self.hourly.learn(hour, terms, target);
+        self.corrections.learn(hour, terms, left_over);
     }
 
     /// Without a daily cycle, all times are one hour.
@@ -161,12 +163,8 @@ impl Anchor {
 
     pub fn refresh(&mut self) {
         self.shared.refresh();
-        while self.stale_hours != 0 {
-            let hour = self.stale_hours.trailing_zeros() as usize;
-            self.hourly.get_mut(hour).map(Readout::refresh);
-            self.corrections.get_mut(part_of_day(hour, &self.corrections)).map(Readout::refresh);
-            self.stale_hours &= self.stale_hours - 1;
-        }
+        self.hourly.refresh();
+        self.corrections.refresh();
     }
 
     /// Over all hours of the day.
@@ -186,20 +184,16 @@ impl Anchor {
         self.shared.coefficients()
     }
 
+    #[inline]
     pub fn prefetch(&self, fetch: Prefetch, slot: i64, time: LocalTime) {
         self.scaler.prefetch(fetch);
         self.shared.prefetch(fetch);
         self.misses.prefetch(fetch, time);
         self.pending.prefetch(fetch, slot);
-        let (hour, target_hour) =
-            (time.hour(), (time.hour() + self.lead / self.pace as usize) % 24);
-        for readouts in [&self.hourly, &self.corrections] {
-            let of = |hour| {
-                readouts.get(part_of_day(hour, readouts)).map_or(&[][..], std::slice::from_ref)
-            };
-            fetch.each(of(hour), Readout::prefetch);
-            fetch.each(of(target_hour), |readout, fetch| fetch.block(readout.coefficients()));
-        }
+        let hour = time.hour();
+        let target_hour = (hour + (self.lead as u32 / self.pace) as usize) % 24;
+        self.hourly.prefetch(fetch, hour, target_hour);
+        self.corrections.prefetch(fetch, hour, target_hour);
     }
 
     pub fn save(&self) -> Record {
@@ -207,9 +201,8 @@ impl Anchor {
             .with("scaler", &self.scaler.save())
             .with("change_size", &self.change_size.save())
             .with("shared", &self.shared.save())
-            .with_each("hourly", &self.hourly, Readout::save)
-            .with_each("corrections", &self.corrections, Readout::save)
-            .with("stale_hours", &self.stale_hours)
+            .with("hourly", &self.hourly.save())
+            .with("corrections", &self.corrections.save())
             .with("spread", &self.spread.save())
             .with("misses", &self.misses.save())
             .with("blend", &self.blend.save())
@@ -220,15 +213,10 @@ impl Anchor {
         self.scaler.load(&record.get("scaler")?, columns)?;
         self.change_size.load(&record.get("change_size")?)?;
         self.shared.load_columns(&record.get("shared")?, columns)?;
-        record.load_each("hourly", &mut self.hourly, |own, record| {
-            own.load_columns(record, columns)
-        })?;
+        self.hourly.load(&record.get("hourly")?, columns)?;
         let corrected =
             columns.first(if self.hourly.is_empty() { LIGHT_CORRECTED_TERMS } else { usize::MAX });
-        record.load_each("corrections", &mut self.corrections, |each, record| {
-            each.load_columns(record, &corrected)
-        })?;
-        self.stale_hours = record.get("stale_hours")?;
+        self.corrections.load(&record.get("corrections")?, &corrected)?;
         self.spread.load(&record.get("spread")?)?;
         self.misses.load(&record.get("misses")?)?;
         self.blend.load(&record.get("blend")?)?;
@@ -242,9 +230,4 @@ fn write(regressors: &Regressors, misses: &Misses, terms: &mut impl Terms) {
     let terms = &mut super::edit::Edited::new(terms);
     regressors.write(terms);
     misses.write(regressors.target(), terms);
-}
-
-/// Which of the readouts that share out a day serves an hour.
-fn part_of_day(hour: usize, readouts: &[Readout<f32>]) -> usize {
-    hour * readouts.len() / 24
 }

@@ -7,7 +7,8 @@
 use super::regressors::{Purpose, Regressors};
 use super::scaler::{Scaler, Size};
 use super::terms::TermRow;
-use crate::model::{Columns, MAX_TERMS, Pending, Readout, Tuning};
+use crate::model::{Columns, Pending, Readout, Tuning};
+use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 
 const BRIDGE_PRIOR: f64 = 0.03;
@@ -48,20 +49,17 @@ impl Bridge {
         wanted: bool,
     ) {
         let (start, end) = (at.lead(), last.lead());
-        let shapes = |regressors: &Regressors| {
-            let mut row = TermRow::new();
-            regressors.write_shapes(&mut row, end);
-            row
-        };
-        let (from, to) = (shapes(&at), shapes(last));
-        let mut buffer = [0.0; MAX_TERMS];
-        let bends = &mut buffer[..from.values().len()];
+        let (mut from, mut to, mut here) = (TermRow::new(), TermRow::new(), TermRow::new());
+        at.write_shapes(&mut from, end);
+        last.write_shapes(&mut to, end);
         for lead in if wanted { start + 1..end } else { self.middle..self.middle + 1 } {
             at.advance_to(lead);
             let share = (lead - start) as f64 / (end - start) as f64;
-            let ends = from.values().iter().zip(to.values());
-            for ((bend, here), (from, to)) in bends.iter_mut().zip(shapes(&at).values()).zip(ends) {
-                *bend = (here - from) - share as f32 * (to - from);
+            here.clear();
+            at.write_shapes(&mut here, end);
+            let bends = here.values_mut();
+            for ((bend, from), to) in bends.iter_mut().zip(from.values()).zip(to.values()) {
+                *bend = (*bend - from) - share as f32 * (to - from);
             }
             let line = changes[start - 1] + share * (changes[end - 1] - changes[start - 1]);
             if lead == self.middle && at.purpose == Purpose::Learning {
@@ -87,6 +85,12 @@ impl Bridge {
 
     pub fn refresh(&mut self) {
         self.readout.refresh();
+    }
+
+    pub fn prefetch(&self, fetch: Prefetch, slot: i64) {
+        self.scaler.prefetch(fetch);
+        self.readout.prefetch(fetch);
+        self.pending.prefetch(fetch, slot);
     }
 
     pub fn save(&self) -> Record {

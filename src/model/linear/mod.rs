@@ -9,6 +9,7 @@ mod blend;
 mod bridge;
 mod covariate;
 mod covariates;
+mod day_parts;
 #[cfg(test)]
 pub mod edit;
 mod inputs;
@@ -59,7 +60,8 @@ pub struct Linear {
 }
 
 impl Linear {
-    pub const MIGRATIONS: &[Migration] = &[version_1::name_terms, with_weather::add_screens];
+    pub const MIGRATIONS: &[Migration] =
+        &[version_1::name_terms, with_weather::add_screens, version_1::take_roots];
 
     pub fn new(window: &Window, timeline: &Timeline, horizon: usize, detail: Detail) -> Self {
         let seasons = Seasons::new(timeline, window.latest(), detail);

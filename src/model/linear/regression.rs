@@ -115,6 +115,7 @@ impl Regression {
 
     pub fn prefetch(&self, fetch: Prefetch, slot: i64, time: LocalTime) {
         fetch.each(&self.anchors, |anchor, fetch| anchor.prefetch(fetch, slot, time));
+        fetch.each(&self.bridges, |bridge, fetch| bridge.prefetch(fetch, slot));
     }
 
     /// The names of the anchors' terms, and of the bridges' shapes.

@@ -25,6 +25,11 @@ impl TermRow {
         Self { values: [0.0; MAX_TERMS], length: 0 }
     }
 
+    /// Makes room for another row of as many terms.
+    pub fn clear(&mut self) {
+        self.length = 0;
+    }
+
     /// Padded with zeros to the readout's blocks of eight.
     pub fn values(&self) -> &[f32] {
         &self.values[..self.length.next_multiple_of(8)]

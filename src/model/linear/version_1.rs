@@ -1,5 +1,7 @@
-//! The terms of stored version 1, which kept them by position. These lists never change.
+//! The regression of stored version 1, which kept its terms by position and every covariance whole.
+//! These lists never change.
 
+use super::day_parts::DayParts;
 use crate::record::{Record, RecordError};
 
 /// Names are joined by `|`, and `a: x, y` is short for `a: x|a: y`.
@@ -58,6 +60,27 @@ pub fn name_terms(linear: Record) -> Result<Record, RecordError> {
         Ok(both.with("regression", &regression))
     });
     Ok(linear.with("plain", &named(plain, &[])).with("with_weather", &with_weather.transpose()?))
+}
+
+/// Turns the covariances of the hours' readouts into square roots, one for every two corrections.
+pub fn take_roots(linear: Record) -> Result<Record, RecordError> {
+    let anchor = |anchor: Record| {
+        [("hourly", 1), ("corrections", 2)].into_iter().try_fold(
+            anchor,
+            |anchor, (name, sharing)| {
+                let parts = DayParts::from_readouts(&anchor.get::<Vec<Record>>(name)?, sharing)?;
+                Ok(anchor.with(name, &parts.save()))
+            },
+        )
+    };
+    let rooted = |holder: Record, name: &'static str| {
+        let regression: Record = holder.get(name)?;
+        let anchors = regression.get::<Vec<Record>>("anchors")?.into_iter().map(anchor);
+        let anchors = anchors.collect::<Result<Vec<_>, RecordError>>()?;
+        Ok(holder.with(name, &regression.with("anchors", &anchors)))
+    };
+    let both = linear.get::<Option<Record>>("with_weather")?.map(|both| rooted(both, "regression"));
+    rooted(linear.with("with_weather", &both.transpose()?), "plain")
 }
 
 /// The number of profiles tells the detail. With none, the width tells whether there was a calendar.

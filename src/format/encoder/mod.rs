@@ -1,29 +1,30 @@
 //! Predictions, events and observations as bytes.
 
-use jiff::tz::Offset;
+mod points;
+mod times;
+
 use prost::Message;
 use serde::Serialize;
 
+use self::points::PointWriter;
+use self::times::TimeWriter;
 use super::{OutputFormat, protobuf, write_number};
 use crate::forecaster::{Event, Peak, Prediction, Risk};
-use crate::series::{Observation, Time};
+use crate::series::Observation;
 
 /// Appends messages to a buffer. Its JSON is written by hand, since every observation pays for it.
 #[derive(Debug, Clone)]
 pub struct Encoder {
     format: OutputFormat,
     is_framed: bool,
-    /// The last prediction's quantile levels, and the text that comes before each one's value.
-    levels: Vec<f64>,
-    level_keys: Vec<Vec<u8>>,
+    points: PointWriter,
     times: TimeWriter,
 }
 
 impl Encoder {
     /// For messages that travel one at a time.
     pub fn new(format: OutputFormat) -> Self {
-        let times = TimeWriter { day: None, text: *b"\"0000-00-00T00:00:00Z\"" };
-        Self { format, is_framed: false, levels: Vec::new(), level_keys: Vec::new(), times }
+        Self { format, is_framed: false, points: PointWriter::default(), times: TimeWriter::new() }
     }
 
     /// For files and pipes: JSON ends its line, and protobuf is preceded by its length.
@@ -34,9 +35,6 @@ impl Encoder {
     pub fn prediction(&mut self, stream: &str, prediction: &Prediction, out: &mut Vec<u8>) {
         if self.format == OutputFormat::Protobuf {
             return self.protobuf(&protobuf::prediction(stream, prediction), out);
-        }
-        if self.levels != prediction.levels {
-            self.set_levels(&prediction.levels);
         }
         out.extend_from_slice(b"{\"stream\":");
         write_json(out, stream);
@@ -61,21 +59,7 @@ impl Encoder {
             self.risk(b",\"lower_limit\":", prediction.lower_limit, out);
         }
         out.extend_from_slice(b",\"points\":[");
-        for (lead, point) in prediction.points().enumerate() {
-            if lead > 0 {
-                out.push(b',');
-            }
-            out.extend_from_slice(b"{\"time\":");
-            self.times.write(out, point.time);
-            out.extend_from_slice(b",\"value\":");
-            write_number(out, point.value);
-            out.extend_from_slice(b",\"quantiles\":{");
-            for (key, &quantile) in self.level_keys.iter().zip(point.quantiles) {
-                out.extend_from_slice(key);
-                write_number(out, quantile);
-            }
-            out.extend_from_slice(b"}}");
-        }
+        self.points.write(prediction, &mut self.times, out);
         out.extend_from_slice(b"]}");
         self.end_line(out);
     }
@@ -130,12 +114,6 @@ impl Encoder {
         out.push(b'}');
     }
 
-    fn set_levels(&mut self, levels: &[f64]) {
-        let key = |(index, level)| format!("{}\"{level}\":", if index == 0 { "" } else { "," });
-        self.level_keys = levels.iter().enumerate().map(key).map(String::into_bytes).collect();
-        levels.clone_into(&mut self.levels);
-    }
-
     fn protobuf(&self, message: &impl Message, out: &mut Vec<u8>) {
         // A vector grows to fit, so encoding cannot fail.
         let _ =
@@ -152,42 +130,4 @@ impl Encoder {
 fn write_json(out: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
     // Only a map whose keys are not text can fail, and none is written.
     let _ = serde_json::to_writer(out, value);
-}
-
-/// Keeps the text of the last time, so that the date is worked out once a day.
-#[derive(Debug, Clone)]
-struct TimeWriter {
-    day: Option<i64>,
-    text: [u8; 22],
-}
-
-impl TimeWriter {
-    /// The years that have four digits, in milliseconds.
-    const USUAL: std::ops::Range<i64> = -62_135_596_800_000..253_402_000_000_000;
-
-    fn write(&mut self, out: &mut Vec<u8>, time: Time) {
-        let seconds = match time {
-            Time::Clock(millis) if millis % 1000 == 0 && Self::USUAL.contains(&millis) => {
-                millis / 1000
-            }
-            _ => return write_json(out, &time),
-        };
-        let (day, second) = (seconds.div_euclid(86_400), seconds.rem_euclid(86_400) as u32);
-        if self.day.replace(day) != Some(day) {
-            let date = Offset::UTC.to_datetime(time.timestamp().unwrap_or_default()).date();
-            self.set_pair(1, date.year() as u32 / 100);
-            self.set_pair(3, date.year() as u32 % 100);
-            self.set_pair(6, date.month() as u32);
-            self.set_pair(9, date.day() as u32);
-        }
-        self.set_pair(12, second / 3600);
-        self.set_pair(15, second / 60 % 60);
-        self.set_pair(18, second % 60);
-        out.extend_from_slice(&self.text);
-    }
-
-    fn set_pair(&mut self, at: usize, number: u32) {
-        self.text[at] = b'0' + (number / 10) as u8;
-        self.text[at + 1] = b'0' + (number % 10) as u8;
-    }
 }
