@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Measures driftcast end to end, JSON in and out, on interleaved hourly streams, beside River.
 
-Streams get their history before anything is timed. Any other flag goes to `driftcast run`.
-It needs Linux, and a quiet machine for latency and for the figures by the second.
+`speed` and `temperature` time whole runs on streams cut from --load. The other parts make their
+load up, and give streams their history before anything is timed. Any other flag goes to
+`driftcast run`. It needs Linux, and a quiet machine for latency and for the figures by the second.
 """
 
 import argparse
@@ -11,28 +12,30 @@ import os
 import sys
 import tempfile
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from functools import cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmark_daemon import LISTEN, BenchmarkError, Cost, Daemon, running
+from benchmark_daemon import LISTEN, BenchmarkError, Daemon, running
 from benchmark_fleet import Fleet
+from benchmark_table import CASES, RealFleet, measure
+from load_folder import read_rows
 
-DEFAULT_BINARY = Path(__file__).resolve().parents[1] / "target/release/driftcast"
+ROOT = Path(__file__).resolve().parents[1]
+DEFAULT_BINARY = ROOT / "target/release/driftcast"
 # Hours that fill each profile's window.
 HISTORY = {"full": 2200, "light": 280}
 # Hours after which the weekly lags are in use, for parts that could not afford full windows.
 SHORT_HISTORY = 192
 TIMED_HOURS = 360
-# A stream retrains at least this often, so a shorter span could miss the cost.
-RETRAINING_HOURS = 2000
-RATE = 10_000
+# After these, a stream has all the history that it keeps for training.
+LONG_HISTORY = 760 * 24
+YEAR = 8766
+# Observations a second, for latency, by horizon.
+RATES = {1: 10_000, 24: 2_000}
 OFF, BACKGROUND, WAIT = "--training=off", "--training=background", "--training=wait"
 KIB, MIB = 1 << 10, 1 << 20
 
@@ -43,6 +46,8 @@ class Setup:
     flags: Sequence[str]
     streams: int
     paced_hours: int
+    load: Path
+    runs: int
 
     def share(self, divisor: int) -> int:
         """Fewer streams, for what takes long."""
@@ -66,76 +71,57 @@ def show(name: str, *figures: str) -> None:
     print(f"  {name:<46}", *(f"{figure:>13}" for figure in figures), flush=True)
 
 
-@cache
-def river(streams: int) -> Cost:
-    """Learns, forecasts one step, and writes a line for each that it reads."""
-    from river.time_series import SNARIMAX  # It takes seconds to load.
-
-    models: dict[str, SNARIMAX] = defaultdict(lambda: SNARIMAX(p=3, d=1, q=1, m=24, sp=2, sq=1))
-
-    def forecast(lines: Iterable[bytes]) -> None:
-        with Path(os.devnull).open("w") as output:
-            for line in lines:
-                reading = json.loads(line)
-                model = models[reading["stream"]]
-                model.learn_one(reading["value"])
-                target = datetime.fromisoformat(reading["time"]) + timedelta(hours=1)
-                points = [{"time": target.isoformat(), "value": model.forecast(1)[0]}]
-                answer = {"stream": reading["stream"], "issued": reading["time"], "points": points}
-                output.write(json.dumps(answer) + "\n")
-
-    # Its longest lag is 48 hours.
-    fleet = Fleet(streams)
-    forecast(b"".join(fleet.hours(72)).splitlines())
-    lines = b"".join(fleet.hours(96)).splitlines()
-    cpu, wall = time.process_time(), time.perf_counter()
-    forecast(lines)
-    return Cost(len(lines), time.process_time() - cpu, time.perf_counter() - wall)
-
-
 def speed(setup: Setup) -> None:
-    """Observations per CPU second with training off."""
-    compare_with_river(setup, [(name, name, setup.streams, OFF) for name in HISTORY])
+    """Whole runs on real load: the median of the runs, and River at the same horizon."""
+    show_table(setup, RealFleet(setup.load, with_temperature=False))
+
+
+def temperature(setup: Setup) -> None:
+    """The same with the file's temperature as a forecast, which River is not given."""
+    if "temperature" in next(read_rows(setup.load), {}):
+        show_table(setup, RealFleet(setup.load, with_temperature=True))
+    else:
+        show(f"{setup.load.name} has no temperature")
+
+
+def show_table(setup: Setup, fleet: RealFleet) -> None:
+    show("", "per CPU s", "/ River", "KiB a stream")
+    for case in CASES:
+        sized = replace(case, streams=max(case.streams * setup.streams // 1000, 2))
+        runs = measure([str(setup.binary), "run", *setup.flags], fleet, sized, setup.runs)
+        ours, ratio, size = np.median(runs, axis=0)
+        name = f"horizon {case.horizon}, {case.profile}, {case.training}"
+        figures = f"{ours:,.0f}", f"{ratio:.1f}", f"{size:,.0f}"
+        show(f"{name}, {sized.streams:,} x {case.hours:,}", *figures)
 
 
 def age(setup: Setup) -> None:
-    """The same once `full` streams have all 400 days to compare each day with."""
+    """Observations per CPU second at one step, once streams have all 400 days to compare with."""
     with setup.warm("full", setup.streams, OFF, hours=400 * 24) as (daemon, fleet, _):
-        ours = daemon.time(fleet, TIMED_HOURS).per_cpu_second
-    show("", "per CPU s", "/ River")
-    show("full", f"{ours:,.0f}", f"{ours / river(setup.streams).per_cpu_second:.2f}")
+        show("full", f"{daemon.time(fleet, TIMED_HOURS).per_cpu_second:,.0f}")
 
 
 def training(setup: Setup) -> None:
-    """The same with training on. `background` does the jobs it has time for, and `wait` all."""
-    few = setup.share(250)
-    runs = [(f"{name}, background", name, setup.streams, BACKGROUND) for name in HISTORY]
-    runs += [(f"{name}, wait, {few} streams", name, few, WAIT) for name in HISTORY]
-    compare_with_river(setup, runs)
-
-
-def compare_with_river(setup: Setup, runs: Iterable[tuple[str, str, int, str]]) -> None:
-    peer = river(setup.streams).per_cpu_second
-    show("", "per CPU s", "/ River")
-    show("River's SNARIMAX", f"{peer:,.0f}")
-    for name, profile, streams, mode in runs:
-        with setup.warm(profile, streams, mode) as (daemon, fleet, _):
-            hours = RETRAINING_HOURS if mode == WAIT else TIMED_HOURS
-            ours = daemon.time(fleet, hours).per_cpu_second
-        show(name, f"{ours:,.0f}", f"{ours / peer:.2f}")
+    """The same a day ahead, with the jobs that there is time for in the background."""
+    for profile in HISTORY:
+        with setup.warm(profile, setup.share(2), BACKGROUND, "--horizon=24") as (daemon, fleet, _):
+            show(profile, f"{daemon.time(fleet, TIMED_HOURS).per_cpu_second:,.0f}")
 
 
 def memory(setup: Setup) -> None:
-    """Resident KiB for a stream, with training off."""
-    show("", "full window", "10 x history", "ratio")
-    for profile, horizon, divisor in (("full", "1", 20), ("full", "24h", 100), ("light", "1", 1)):
-        streams = setup.share(divisor)
-        with setup.warm(profile, streams, OFF, f"--horizon={horizon}") as (daemon, fleet, empty):
-            early = (daemon.memory() - empty) / streams / KIB
-            daemon.feed(fleet, 9 * fleet.hour)
-            late = (daemon.memory() - empty) / streams / KIB
-        name = f"{profile}, horizon {horizon}, {streams:,} streams"
-        show(name, f"{early:.1f}", f"{late:.1f}", f"{late / early:.2f}" if early else "-")
+    """Resident memory a day ahead, training on: a few streams as they age, and each further one."""
+    show("", "2 years, MiB", "10 years", "peak", "KiB a stream")
+    for profile, few, many in (("full", 125, 10), ("light", 60, 4)):
+        flags, sizes = (WAIT, "--horizon=24"), (setup.share(few), setup.share(many) + 1)
+        with setup.warm(profile, sizes[0], *flags, hours=LONG_HISTORY) as (daemon, fleet, _):
+            early = daemon.memory()
+            daemon.feed(fleet, 10 * YEAR - fleet.hour)
+            figures = [
+                f"{size / MIB:.1f}" for size in (early, daemon.memory(), daemon.memory("VmHWM"))
+            ]
+        with setup.warm(profile, sizes[1], *flags, hours=LONG_HISTORY) as (daemon, _, _):
+            each = (daemon.memory() - early) / (sizes[1] - sizes[0]) / KIB
+        show(f"{profile}, {sizes[0]} streams, and up to {sizes[1]}", *figures, f"{each:,.0f}")
 
 
 def scale(setup: Setup) -> None:
@@ -180,20 +166,21 @@ def listen(setup: Setup) -> None:
 
 def latency(setup: Setup) -> None:
     """Milliseconds from writing a line to reading its prediction, with the trainers busy."""
-    for count, streams in ((1, setup.streams), (2, setup.share(4))):
-        flags = BACKGROUND, LISTEN, f"--workers={count}"
-        with setup.warm("full", streams, *flags) as (daemon, fleet, _):
-            name = f"full, --workers {count}, {streams:,} streams"
-            show_latency(name, daemon, fleet, setup.paced_hours * setup.streams // streams)
+    for horizon, rate in RATES.items():
+        # Refits are always due, or the trainers would soon have nothing to do.
+        flags = BACKGROUND, LISTEN, f"--horizon={horizon}", "--set=retraining.max_age=10"
+        with setup.warm("full", setup.streams, *flags) as (daemon, fleet, _):
+            hours = max(setup.paced_hours * rate // RATES[1], 1)
+            show_latency(f"full, horizon {horizon}", daemon, fleet, hours, rate)
 
 
-def show_latency(name: str, daemon: Daemon, fleet: Fleet, hours: int) -> None:
+def show_latency(name: str, daemon: Daemon, fleet: Fleet, hours: int, rate: int) -> None:
     jobs = daemon.metric("training_duration_seconds_count")
-    seconds, rate = daemon.pace(fleet, hours, RATE)
+    seconds, reached = daemon.pace(fleet, hours, rate)
     jobs = daemon.metric("training_duration_seconds_count") - jobs
     show(name, "median", "99%", "worst")
     percentiles = np.percentile(1000 * seconds, [50, 99, 100])
-    show(f"  at {rate:,.0f} a second", *(f"{each:.2f}" for each in percentiles))
+    show(f"  at {reached:,.0f} a second", *(f"{each:.2f}" for each in percentiles))
     waiting = daemon.metric("training_waiting")
     show("  jobs done, and streams still waiting", f"{jobs:,.0f}", f"{waiting:,.0f}")
     if not waiting:
@@ -207,7 +194,7 @@ def drift(setup: Setup) -> None:
         with setup.warm("full", setup.streams, *flags) as (daemon, fleet, _):
             peak, began = daemon.memory("VmHWM"), fleet.latest_stamp
             fleet.drift()
-            show_latency("after the drift", daemon, fleet, 2 * setup.paced_hours)
+            show_latency("after the drift", daemon, fleet, 2 * setup.paced_hours, RATES[1])
             peaks = (f"{size / MIB:,.1f}" for size in (peak, daemon.memory("VmHWM")))
             show("peak MiB before, and after", *peaks)
         after = [event for event in map(json.loads, events) if event["time"] > began]
@@ -221,13 +208,20 @@ def drift(setup: Setup) -> None:
 
 PARTS: dict[str, Callable[[Setup], None]] = {
     part.__name__: part
-    for part in (speed, age, training, memory, scale, workers, listen, latency, drift)
+    for part in (speed, temperature, age, training, memory, scale, workers, listen, latency, drift)
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--binary", type=Path, default=DEFAULT_BINARY, help="default: %(default)s")
+    parser.add_argument(
+        "--load",
+        type=Path,
+        default=ROOT / "examples/load.csv",
+        help="hourly CSV with `value`, and perhaps `temperature`; default: the example",
+    )
+    parser.add_argument("--runs", type=int, default=3, help="of each case on it; default: 3")
     parser.add_argument("--only", metavar="A,B", help=f"some of the parts: {', '.join(PARTS)}")
     parser.add_argument("--streams", type=int, default=1000, help="sizes every part; default: 1000")
     parser.add_argument("--paced-hours", type=int, default=100, help="for latency; default: 100")
@@ -235,12 +229,14 @@ def main() -> None:
     names = args.only.split(",") if args.only else list(PARTS)
     if unknown := [name for name in names if name not in PARTS]:
         parser.error(f"no part {', '.join(unknown)}; there are {', '.join(PARTS)}")
-    if not (2 <= args.streams <= 2000 and args.paced_hours >= 1):
-        parser.error("--streams must be from 2 to 2000, and --paced-hours at least 1")
+    if not (2 <= args.streams <= 2000 and min(args.paced_hours, args.runs) >= 1):
+        parser.error("--streams must be from 2 to 2000, and --paced-hours and --runs at least 1")
     if not args.binary.is_file():
         parser.error(f"{args.binary} does not exist: run `cargo build --release`, or give --binary")
 
-    setup = Setup(args.binary.resolve(), flags, args.streams, args.paced_hours)
+    setup = Setup(
+        args.binary.resolve(), flags, args.streams, args.paced_hours, args.load, args.runs
+    )
     print(f"{setup.streams:,} streams, {len(os.sched_getaffinity(0))} cores")
     for name in names:
         print(f"\n{name}: {PARTS[name].__doc__}", flush=True)

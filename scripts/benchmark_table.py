@@ -132,7 +132,7 @@ def run(command: Sequence[str], case: Case) -> tuple[float, float]:
 def measure(
     command: Sequence[str], fleet: RealFleet, case: Case, runs: int
 ) -> list[tuple[float, float, float]]:
-    """For each run: observations per CPU second, that over River's just before, and KiB a stream."""
+    """For each run: observations per CPU second, that over River's, and KiB a stream."""
     with tempfile.NamedTemporaryFile("w", suffix=".jsonl") as file:
         file.writelines(fleet.lines(case.streams, case.hours, case.horizon + 1))
         file.flush()

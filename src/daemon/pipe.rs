@@ -33,6 +33,8 @@ const SWEEP_BUDGET: Duration = Duration::from_millis(2);
 const REVISIONS_AT_ONCE: usize = 256;
 /// So few bytes are written sooner than the sink's thread wakes up.
 const SHORT_OUTPUT: usize = 16 << 10;
+/// The answer to a large batch is handed over in pieces of this size.
+const LONG_OUTPUT: usize = 256 << 10;
 /// How long a stop waits for a reader of standard output that does not read.
 const BLOCKED_OUTPUT: Duration = Duration::from_secs(10);
 
@@ -131,6 +133,7 @@ struct Session {
     events: EventLog,
     output: Output,
     stdout: Sink<Output>,
+    largest_prediction: usize,
     /// Otherwise the input is a file, and the clock must not decide any output.
     is_live: bool,
     monitor: Monitor,
@@ -153,6 +156,7 @@ impl Session {
             events,
             output: Output::default(),
             stdout,
+            largest_prediction: 0,
             is_live,
             monitor,
             stop,
@@ -171,22 +175,17 @@ impl Session {
         let (mut ticks, stop) = (IntervalStream::new(timer), self.stop.clone());
         loop {
             tokio::select! {
-                           biased;
-                           () = stop.requested(), if !batches.is_closed() => batches.close(),
-                           _ = ticks.next() => {
-            if self.is_live {
-            self.revise().await?;
+                biased;
+                () = stop.requested(), if !batches.is_closed() => batches.close(),
+                _ = ticks.next() => self.tick().await?,
+                batch = batches.recv() => {
+                    let Some(mut batch) = batch else { break };
+                    self.forecast(&mut batch)?;
+                    self.answer(&mut batch).await?;
+                    let _ = used.try_send(batch);
+                }
+                _ = free_trainers.recv() => {}
             }
-            self.sweep().await?;
-            }
-                           batch = batches.recv() => {
-                               let Some(mut batch) = batch else { break };
-                               self.forecast(&mut batch)?;
-                               self.publish().await?;
-                               let _ = used.try_send(batch);
-                           }
-                           _ = free_trainers.recv() => {}
-                       }
             // A stream that a stop has cut short must not get its training, and go on after a gap.
             if !stop.is_requested() {
                 self.engine.poll();
@@ -205,13 +204,22 @@ impl Session {
             checkpoints.revive(batch, &mut self.engine)?;
         }
         self.engine.process(batch);
+        Ok(())
+    }
 
-        self.output.predictions.clear();
-        self.output.read_at = batch.read_at;
+    /// Publishes what came of a batch, in the order of its entries.
+    async fn answer(&mut self, batch: &mut Batch) -> Result<(), Failure> {
+        self.output.clear();
         for entry in batch.entries() {
+            if self.output.predictions.len() >= LONG_OUTPUT {
+                self.events.flush()?;
+                self.publish().await?;
+                self.output.clear();
+            }
             let results = self.engine.results(entry);
             self.output.predictions.extend_from_slice(results.revision);
             self.output.predictions.extend_from_slice(results.prediction);
+            self.largest_prediction = self.largest_prediction.max(results.prediction.len());
             for event in results.events {
                 self.events.push(&entry.observation.stream, event);
             }
@@ -220,14 +228,23 @@ impl Session {
                 self.monitor.report(Signal::Rejected { cause: error.cause(), place, error });
             }
         }
-        self.events.flush()
+        batch.backlog_limit = self.engine.backlog_limit(self.largest_prediction);
+        self.output.read_at = batch.read_at;
+        self.events.flush()?;
+        self.publish().await
+    }
+
+    async fn tick(&mut self) -> Result<(), Failure> {
+        if self.is_live {
+            self.revise().await?;
+        }
+        self.sweep().await
     }
 
     /// Publishes some of the revisions that are due. True if there are more.
     async fn revise(&mut self) -> Result<bool, Failure> {
-        let Output { predictions, read_at } = &mut self.output;
-        predictions.clear();
-        *read_at = None;
+        self.output.clear();
+        let predictions = &mut self.output.predictions;
         let add = |_: &str, revision: &[u8]| predictions.extend_from_slice(revision);
         let has_more = self.engine.revise(0..self.engine.shards(), REVISIONS_AT_ONCE, add);
         self.publish().await.map(|()| has_more)
@@ -260,7 +277,7 @@ impl Session {
     }
 }
 
-/// The answer to one batch.
+/// The answer to one batch, or a piece of it.
 #[derive(Default)]
 struct Output {
     predictions: Vec<u8>,
@@ -268,6 +285,11 @@ struct Output {
 }
 
 impl Output {
+    fn clear(&mut self) {
+        self.predictions.clear();
+        self.read_at = None;
+    }
+
     /// Stops the daemon once nobody reads, as after `head`.
     fn print(&self, monitor: &Monitor, stop: &Stop) -> Result<(), Failure> {
         let mut stdout = io::stdout().lock();

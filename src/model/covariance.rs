@@ -28,11 +28,27 @@ pub trait Real:
     + DeserializeOwned
 {
     fn of(value: f64) -> Self;
+
+    /// The sum of each of a tile's rows.
+    fn sums(tile: &Tile<Self>) -> Block<Self> {
+        plain_sums(tile)
+    }
 }
 
 impl Real for f32 {
     fn of(value: f64) -> Self {
         value as f32
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline]
+    #[expect(unsafe_code, reason = "it saves 5% of a forecast, and has no safe form")]
+    fn sums(tile: &Tile<Self>) -> Block<Self> {
+        match std::arch::is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has the instructions, and that is all that the function needs.
+            true => unsafe { shuffled_sums(tile) },
+            false => plain_sums(tile),
+        }
     }
 }
 
@@ -108,8 +124,8 @@ impl<F: Real> Covariance<F> {
 }
 
 #[inline(always)]
-pub fn lanes<F>(lane: impl FnMut(usize) -> F) -> Block<F> {
-    std::array::from_fn(lane)
+pub fn lanes<F>(mut lane: impl FnMut(usize) -> F) -> Block<F> {
+    [lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)]
 }
 
 #[inline(always)]
@@ -139,27 +155,32 @@ fn multiply<F: Real>(mut tiles: &[Tile<F>], vector: &[Block<F>], product: &mut [
             }
         }
         let earlier = add(own_product[0], combine(&row[0], own));
-        own_product[0] = add(earlier, sums(&across));
+        own_product[0] = add(earlier, F::sums(&across));
     }
 }
 
 /// The sum of each of a tile's rows. Not inlined: it would make the caller's loop work by columns.
-#[multiversion(targets("x86_64+avx2"))]
 #[inline(never)]
-pub fn sums<F: Real>(tile: &Tile<F>) -> Block<F> {
-    let halves: [Block<F>; 4] = std::array::from_fn(|row| {
-        lanes(|i| tile[row + i / 4 * 4][i % 4] + tile[row + i / 4 * 4][i % 4 + 4])
-    });
-    let quarter = |row: usize| -> Block<F> {
-        lanes(|i| {
-            halves[row + i % 4 / 2][i / 4 * 4 + i % 2]
-                + halves[row + i % 4 / 2][i / 4 * 4 + i % 2 + 2]
-        })
+fn plain_sums<F: Real>(tile: &Tile<F>) -> Block<F> {
+    lanes(|i| sum(tile[i]))
+}
+
+/// The same bits in a quarter of the time. The compiler does not find these shuffles.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+#[inline(never)]
+fn shuffled_sums(tile: &Tile<f32>) -> Block<f32> {
+    use std::arch::x86_64::*;
+    let load = |x: Block<f32>| _mm256_setr_ps(x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]);
+    let halves = |row: usize| {
+        let (a, b) = (load(tile[row]), load(tile[row + 4]));
+        _mm256_add_ps(_mm256_permute2f128_ps::<0x20>(a, b), _mm256_permute2f128_ps::<0x31>(a, b))
     };
-    let quarters = [quarter(0), quarter(2)];
-    lanes(|i| {
-        quarters[i % 4 / 2][i / 4 * 4 + i % 2 * 2] + quarters[i % 4 / 2][i / 4 * 4 + i % 2 * 2 + 1]
-    })
+    let quarters =
+        |a, b| _mm256_add_ps(_mm256_shuffle_ps::<0x44>(a, b), _mm256_shuffle_ps::<0xee>(a, b));
+    let (a, b) = (quarters(halves(0), halves(1)), quarters(halves(2), halves(3)));
+    let sums = _mm256_add_ps(_mm256_shuffle_ps::<0x88>(a, b), _mm256_shuffle_ps::<0xdd>(a, b));
+    bytemuck::cast(sums)
 }
 
 #[inline(always)]
@@ -182,6 +203,19 @@ fn subtract_outer<F: Real>(tiles: &mut [Tile<F>], vector: &[Block<F>]) {
             for (row, &factor) in tile.iter_mut().zip(left) {
                 *row = lanes(|i| row[i] - factor * right[i]);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sums_have_the_same_bits_on_every_processor() {
+        for seed in 0..100 {
+            let tile = lanes(|row| lanes(|i| libm::tanf((64 * seed + 8 * row + i) as f32)));
+            assert_eq!(f32::sums(&tile), plain_sums(&tile));
         }
     }
 }

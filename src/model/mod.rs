@@ -19,7 +19,7 @@ mod structure;
 
 pub use band::Band;
 use columns::Columns;
-pub use direct::{Committee, DirectJob, Effect, Member};
+pub use direct::{Committee, DirectJob, Effect, Member, Worth};
 pub use evidence::Evidence;
 pub use inputs::{DayPosition, Inputs, Row, TrainingSet};
 #[cfg(test)]

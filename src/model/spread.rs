@@ -1,5 +1,6 @@
 //! The typical size of an error, by hour of day.
 
+use super::covariance::{lanes, sum};
 use crate::record::{Record, RecordError};
 
 /// A running mean absolute error, and each hour's share of it.
@@ -23,7 +24,8 @@ impl Spread {
 
     /// How many times smaller an hour's errors are than those of the mean hour.
     pub fn ease(&self, hour: usize) -> f64 {
-        f64::from(self.hours.iter().sum::<f32>() / 24.0 / self.hours[hour])
+        let eights = lanes(|i| self.hours[i] + self.hours[8 + i] + self.hours[16 + i]);
+        f64::from(sum(eights) / (24.0 * self.hours[hour]))
     }
 
     /// How many errors the level has seen since it was last restarted.
@@ -33,6 +35,7 @@ impl Spread {
 
     /// Takes an error. The level averages over about `memory` of them, and an hour's share over
     /// about `hour_memory` of its own.
+    #[inline]
     pub fn learn(&mut self, error: f64, hour: usize, memory: u32, hour_memory: u32) {
         let expected = self.at(hour);
         let is_settled = self.errors >= 16 && expected > 0.0;

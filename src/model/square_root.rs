@@ -7,7 +7,7 @@
 use multiversion::multiversion;
 
 use super::MAX_TERMS;
-use super::covariance::{Block, Covariance, LANES, lanes, sums};
+use super::covariance::{Block, Covariance, LANES, Real, lanes};
 
 const LARGEST: f32 = 32_767.0;
 /// The prior variance in squared units, which leaves the entries some room.
@@ -85,12 +85,10 @@ fn widened(words: &Block<u32>) -> [Block<f32>; 2] {
     [lanes(|i| (words[i] << 16) as i32 as f32), lanes(|i| (words[i] & 0xffff_0000) as i32 as f32)]
 }
 
-/// The reverse, in the lower half of the result.
+/// The reverse, in the lower half of the result. An update makes no row longer, so it fits.
 #[inline(always)]
 fn narrow(entry: f32) -> u32 {
-    let limit = LARGEST * SHIFT;
-    let entry = if entry < limit { entry } else { limit };
-    ((if entry > -limit { entry } else { -limit }) + ROUNDER).to_bits()
+    (entry + ROUNDER).to_bits()
 }
 
 /// Each column's product with the terms.
@@ -106,7 +104,7 @@ fn project(root: &[Tile], terms: &[Block<f32>], projected: &mut [Block<f32>]) {
                 products[1] = lanes(|i| products[1][i] + odd[i] * terms[i]);
             }
         }
-        let sums = sums(&products);
+        let sums = f32::sums(&products);
         *projected = lanes(|i| sums[i] / SHIFT);
     }
 }
@@ -200,7 +198,7 @@ fn take_root(lower: &mut [Row], root: &mut [Tile]) {
         column.as_flattened_mut()[last] = pivot;
         for (entries, tile) in column.iter().zip(&mut root[tiles(blocks - 1)..][..blocks]) {
             let (words, shift) = (&mut tile.0[last % LANES / 2], 16 * (last % 2));
-            let bits = |i: usize| narrow(entries[i] * SHIFT) & 0xffff;
+            let bits = |i: usize| narrow(entries[i].clamp(-LARGEST, LARGEST) * SHIFT) & 0xffff;
             *words = lanes(|i| words[i] & !(0xffff << shift) | bits(i) << shift);
         }
     }

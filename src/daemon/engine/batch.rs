@@ -18,13 +18,15 @@ pub struct Batch {
     entries: Vec<Entry>,
     len: usize,
     limit: usize,
+    /// A higher limit, while the engine has use for one.
+    pub backlog_limit: usize,
     /// When its first observation was read.
     pub read_at: Option<Instant>,
 }
 
 impl Batch {
     pub fn new(limit: usize) -> Self {
-        Self { entries: Vec::new(), len: 0, limit, read_at: None }
+        Self { entries: Vec::new(), len: 0, limit, backlog_limit: 0, read_at: None }
     }
 
     /// The entry after the last, to be overwritten and then [kept](Self::keep).
@@ -53,7 +55,7 @@ impl Batch {
     }
 
     pub fn is_full(&self) -> bool {
-        self.len >= self.limit
+        self.len >= self.limit.max(self.backlog_limit)
     }
 
     pub fn clear(&mut self) {

@@ -12,6 +12,7 @@ mod catalog;
 mod changed_settings;
 mod footprint;
 mod journal;
+mod order;
 #[cfg(feature = "kafka")]
 mod partitions;
 mod queue;
@@ -52,10 +53,16 @@ use super::memory::MemoryBudget;
 use crate::config::Settings;
 use crate::forecaster::Outcome;
 use crate::monitor::Signal;
-use crate::prefetch::Prefetch;
 
 /// Fewer observations than this are done sooner than threads can be started.
 const MIN_PARALLEL: usize = 256;
+/// The most points in the predictions of a usual batch.
+const MOST_POINTS: usize = 65_536;
+/// A batch of a backlog has up to so many readings of each stream, and takes up to so much memory.
+const BACKLOG_READINGS: usize = 16;
+const BACKLOG_BYTES: usize = 12 << 20;
+/// What an entry takes on its way, besides its prediction.
+const ENTRY_BYTES: usize = 300;
 
 pub(super) struct Engine {
     shared: Shared,
@@ -117,7 +124,16 @@ impl Engine {
     /// A batch small enough that its predictions take a few megabytes at most.
     pub(super) fn new_batch(&self) -> Batch {
         let observations = if self.shared.settings.workers.get() > 1 { 4096 } else { 512 };
-        Batch::new(observations.min(65_536 / self.shared.catalog.likely_horizon()))
+        Batch::new(observations.min(MOST_POINTS / self.shared.catalog.likely_horizon()))
+    }
+
+    /// How many entries a batch may grow to, so that a backlog has several of each stream in it.
+    /// The largest prediction so far had so many `bytes`.
+    pub(super) fn backlog_limit(&self, bytes: usize) -> usize {
+        let streams: usize = self.shards.iter().map(|shard| shard.streams.len()).sum();
+        let fitting = if bytes == 0 { 0 } else { BACKLOG_BYTES / (bytes + ENTRY_BYTES) };
+        fitting
+            .min(BACKLOG_READINGS * streams.min(MOST_POINTS / self.shared.catalog.likely_horizon()))
     }
 
     /// Forecasts from every entry. [`results`](Self::results) must then be taken for each in turn.
@@ -141,25 +157,16 @@ impl Engine {
     fn process_all(&mut self, entries: &[Entry]) {
         let (shards, shared) = (&mut self.shards, &self.shared);
         let workers = shared.settings.workers.get();
+        entries.iter().enumerate().for_each(|(index, entry)| shards[entry.shard].share.push(index));
+        let busy = shards.iter().filter(|shard| !shard.share.is_empty()).count();
+        let waiting = shards.iter_mut().filter(|shard| !shard.share.is_empty());
         if workers == 1 || entries.len() < MIN_PARALLEL {
-            for (index, entry) in entries.iter().enumerate() {
-                if let Some(ahead) = entries.get(index + Prefetch::DEPTHS) {
-                    shards[ahead.shard].prefetch(ahead);
-                }
-                shards[entry.shard].process(entry, shared);
-            }
-            return;
+            return waiting.for_each(|shard| shard.process_share(entries, shared));
         }
-        let mut shares = vec![Vec::new(); shards.len()];
-        entries.iter().for_each(|entry| shares[entry.shard].push(entry));
-        let threads = shares.iter().filter(|share| !share.is_empty()).count().min(workers);
-        let waiting = Mutex::new(shards.iter_mut().zip(shares));
+        let (threads, waiting) = (busy.min(workers), Mutex::new(waiting));
         let work = || {
-            while let Some((shard, share)) = waiting.lock().ok().and_then(|mut all| all.next()) {
-                for (index, entry) in share.iter().enumerate() {
-                    share.get(index + Prefetch::DEPTHS).inspect(|ahead| shard.prefetch(ahead));
-                    shard.process(entry, shared);
-                }
+            while let Some(shard) = waiting.lock().ok().and_then(|mut all| all.next()) {
+                shard.process_share(entries, shared);
             }
         };
         thread::scope(|scope| {

@@ -40,33 +40,47 @@ pub(super) struct ResultLog {
     revisions: Vec<u8>,
     predictions: Vec<u8>,
     events: Vec<Event>,
-    /// One for each entry, after one for the start.
-    ends: Vec<End>,
+    /// One for each entry, in the order of the input.
+    spans: Vec<Span>,
+    /// Where the results of the entry in hand begin.
+    start: Offsets,
     taken: usize,
 }
 
-/// Where an entry's results end.
-#[derive(Clone, Copy)]
-struct End {
+/// Where an entry's results lie.
+#[derive(Clone, Copy, Default)]
+struct Span {
+    start: Offsets,
+    end: Offsets,
+    refusal: Option<Refusal>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Offsets {
     revisions: usize,
     predictions: usize,
     events: usize,
-    refusal: Option<Refusal>,
 }
 
 impl ResultLog {
     pub(super) fn new(encoder: Encoder) -> Self {
-        let (revisions, predictions, events, ends, taken) = Default::default();
-        Self { encoder, revisions, predictions, events, ends, taken }
+        let (revisions, predictions, events, spans, start, taken) = Default::default();
+        Self { encoder, revisions, predictions, events, spans, start, taken }
     }
 
     pub(super) fn clear(&mut self) {
         self.revisions.clear();
         self.predictions.clear();
         self.events.clear();
-        self.ends.clear();
-        self.end_entry(None);
-        self.taken = 0;
+        self.spans.clear();
+        (self.start, self.taken) = Default::default();
+    }
+
+    /// Adds places for so many more entries, and returns the first.
+    pub(super) fn make_room(&mut self, entries: usize) -> usize {
+        let first = self.spans.len();
+        self.spans.resize(first + entries, Span::default());
+        first
     }
 
     pub(super) fn add(&mut self, stream: &str, outcome: &Outcome) {
@@ -80,19 +94,22 @@ impl ResultLog {
         self.encoder.prediction(stream, prediction, &mut self.revisions);
     }
 
-    pub(super) fn end_entry(&mut self, refusal: Option<Refusal>) {
+    /// Gives what has been added since the last call to the entry at a place.
+    pub(super) fn end_entry(&mut self, place: usize, refusal: Option<Refusal>) {
         let (revisions, predictions) = (self.revisions.len(), self.predictions.len());
-        self.ends.push(End { revisions, predictions, events: self.events.len(), refusal });
+        let end = Offsets { revisions, predictions, events: self.events.len() };
+        self.spans[place] = Span { start: std::mem::replace(&mut self.start, end), end, refusal };
     }
 
+    #[inline]
     pub(super) fn take(&mut self) -> Results<'_> {
-        let (from, to) = (self.ends[self.taken], self.ends[self.taken + 1]);
+        let Span { start, end, refusal } = self.spans[self.taken];
         self.taken += 1;
         Results {
-            revision: &self.revisions[from.revisions..to.revisions],
-            prediction: &self.predictions[from.predictions..to.predictions],
-            events: &self.events[from.events..to.events],
-            refusal: to.refusal,
+            revision: &self.revisions[start.revisions..end.revisions],
+            prediction: &self.predictions[start.predictions..end.predictions],
+            events: &self.events[start.events..end.events],
+            refusal,
         }
     }
 }

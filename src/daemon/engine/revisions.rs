@@ -57,7 +57,8 @@ impl Shard {
                     !self.streams[index].waits_for_training || self.await_training(index, shared);
                 if is_ready && self.revise(index, shared) {
                     self.save_soon(index, shared);
-                    self.results.end_entry(None);
+                    let place = self.results.make_room(1);
+                    self.results.end_entry(place, None);
                     let name = self.streams.get_index(index).map_or("", |(name, _)| name);
                     publish(name, self.results.take().revision);
                 }

@@ -10,6 +10,7 @@ use indexmap::IndexMap;
 use super::capacity::Capacity;
 use super::catalog::{Catalog, Weathers};
 use super::footprint::Shape;
+use super::order::Turn;
 use super::queue::TrainingQueue;
 use super::results::{Refusal, ResultLog};
 use super::stream::{Job, Stream};
@@ -19,10 +20,6 @@ use crate::config::DaemonSettings;
 use crate::forecaster::{Disposition, EventKind, Forecaster, Outcome, Training};
 use crate::format::Encoder;
 use crate::monitor::WorkerMonitor;
-use crate::prefetch::Prefetch;
-
-/// So few streams stay in the cache by themselves.
-const CACHED_STREAMS: usize = 16;
 
 /// What all shards use.
 pub(super) struct Shared {
@@ -39,9 +36,10 @@ pub(super) struct Shared {
 pub struct Shard {
     pub(super) streams: IndexMap<CompactString, Stream, foldhash::fast::RandomState>,
     /// The index of the last stream observed.
-    previous: usize,
-    /// The indices of the streams whose entries are next, the furthest first.
-    upcoming: [usize; Prefetch::DEPTHS],
+    pub(super) previous: usize,
+    /// The indices of its entries in the batch in hand, and their turns.
+    pub(super) share: Vec<usize>,
+    pub(super) turns: Vec<Turn>,
     /// What the last observation led to.
     pub outcome: Outcome,
     pub(super) results: ResultLog,
@@ -65,7 +63,8 @@ impl Shard {
         Self {
             streams: IndexMap::default(),
             previous: 0,
-            upcoming: Default::default(),
+            share: Vec::new(),
+            turns: Vec::new(),
             outcome: Outcome::default(),
             results: ResultLog::new(encoder),
             monitor,
@@ -87,27 +86,13 @@ impl Shard {
         self.streams.get(stream).map(|stream| &*stream.forecaster)
     }
 
-    /// Notes an entry that is [`Prefetch::DEPTHS`] ahead, and goes on fetching those before it.
-    pub(super) fn prefetch(&mut self, entry: &Entry) {
-        if self.streams.len() <= CACHED_STREAMS {
-            return;
-        }
-        let [a, b, c, _] = self.upcoming;
-        self.upcoming = [self.find(&entry.observation.stream, a).unwrap_or(usize::MAX), a, b, c];
-        for (depth, &index) in self.upcoming.iter().enumerate() {
-            if let Some((_, stream)) = self.streams.get_index(index) {
-                stream.forecaster.prefetch(Prefetch { depth });
-            }
-        }
-    }
-
-    /// Observes an entry, and notes what the transport is to publish.
-    pub(super) fn process(&mut self, entry: &Entry, shared: &Shared) {
+    /// Observes an entry, and notes at a `place` of the results what the transport is to publish.
+    pub(super) fn process(&mut self, entry: &Entry, place: usize, shared: &Shared) {
         let result = self.observe(entry, shared);
         if result == Ok(true) && !entry.is_silent {
             self.results.add(&entry.observation.stream, &self.outcome);
         }
-        self.results.end_entry(result.err().filter(|_| !entry.is_silent));
+        self.results.end_entry(place, result.err().filter(|_| !entry.is_silent));
     }
 
     /// Takes an entry, and says whether [`outcome`](Self::outcome) is now about it. It is not if
@@ -224,7 +209,8 @@ impl Shard {
         }
     }
 
-    fn find(&self, name: &CompactString, previous: usize) -> Option<usize> {
+    #[inline]
+    pub(super) fn find(&self, name: &CompactString, previous: usize) -> Option<usize> {
         // A fleet tends to report in the same order each time, and a right guess spares a miss of
         // the cache in a large table.
         let next = previous.wrapping_add(1);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::job::Found;
 use super::trial::Trial;
-use super::triggers::Triggers;
+use super::triggers::{Period, Triggers};
 use super::{Expert, History, Trained, TrainingJob};
 use crate::forecaster::drift::Drift;
 use crate::forecaster::{CheckedSettings, DiscardReason, EventKind, Model, Trigger};
@@ -17,11 +17,6 @@ const TRIAL_HOURS: u64 = 2;
 const SHORTEST_TRIAL_HOURS: u64 = 96;
 /// One job in so many goes to the method with the best record, after the leading one.
 const OTHERS_TURN: u32 = 5;
-/// The days between refits of structures that pay well, and of those that do not pay.
-const SOONEST_REFIT: f64 = 14.0;
-const LATEST_REFIT: f64 = 30.0;
-/// Between those, the days are this over the share of the error that the structures save.
-const REFIT_DAYS: f64 = 0.6;
 
 #[derive(Debug, Default)]
 enum Stage {
@@ -228,13 +223,9 @@ impl Structures {
             || self.committee.as_ref().is_some_and(|each| !each.members().is_empty())
     }
 
-    /// The readings between a committee's refits: the more it pays, the fewer. The second is
-    /// whether it pays so well that a lost trial is no reason to wait longer.
-    fn refit_period(&self, timeline: &Timeline) -> Option<(u64, bool)> {
-        let committee = self.committee.as_ref().filter(|_| self.incumbent.is_none())?;
-        let gain = committee.gain();
-        let days = (REFIT_DAYS / gain).clamp(SOONEST_REFIT, LATEST_REFIT);
-        Some((days as u64 * timeline.steps_per_day()? as u64, committee.pays()))
+    fn refit_period(&self, timeline: &Timeline) -> Option<Period> {
+        let worth = self.committee.as_ref().filter(|_| self.incumbent.is_none())?.worth();
+        Some(Period { worth, day: timeline.steps_per_day()?, jobs: self.requests })
     }
 
     /// The method of the next direct search.
@@ -263,12 +254,9 @@ impl Structures {
         };
         let (set, number) = (history.copy(i64::MIN, self.triggers.change()), self.requests);
         let direct = self.committee.as_ref().map(|committee| {
-            committee.job(
-                self.method(settings),
-                history.window,
-                history.timeline,
-                self.triggers.change(),
-            )
+            let effort = committee.worth().effort(self.triggers.fresh_share());
+            let History { window, timeline, .. } = history;
+            committee.job(self.method(settings), effort, window, timeline, self.triggers.change())
         });
         let job = TrainingJob { set, plan, direct, settings: Arc::clone(settings), number };
         (job, Ticket { number, slot: history.window.slot() })

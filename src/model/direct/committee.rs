@@ -2,8 +2,9 @@
 //! for a seat among them.
 
 use super::archive::Archive;
+use super::effort::{Effort, Worth};
 use super::job::DirectJob;
-use super::member::Member;
+use super::member::{Member, Start};
 use super::replay::Replay;
 use super::rows;
 use super::seats::{Forecasts, SEATS, Seats, seat};
@@ -17,9 +18,6 @@ use crate::series::{Timeline, Window};
 const FIRST_SHARE: f64 = 0.25;
 const FIRST_RESIDUAL_SHARE: f64 = 0.6;
 const LATER_SHARE: f64 = 0.2;
-const PAYING_GAIN: f64 = 0.025;
-/// The share of a job's rows that a committee gets while it does not pay.
-const THRIFTY_ROWS: f64 = 0.44;
 /// A member with less than this weight at every lead loses its seat.
 const LEAST_WEIGHT: f64 = 0.03;
 
@@ -32,6 +30,9 @@ pub struct Committee {
     archive: Archive,
     members: Vec<Member>,
     challenger: Option<(Member, Evidence)>,
+    /// The method and the structures of the latest challenger, if it lost while jobs were thrifty.
+    /// Those are too short to start anew each time.
+    runner_up: Option<(String, Vec<Start>)>,
     /// A hash of the covariates among which the members last found their inputs.
     bound_to: Option<u32>,
     lacks_inputs: bool,
@@ -55,6 +56,7 @@ impl Committee {
             anchors,
             members: Vec::new(),
             challenger: None,
+            runner_up: None,
             bound_to: None,
             lacks_inputs: false,
         }
@@ -174,19 +176,23 @@ impl Committee {
     pub fn job(
         &self,
         method: Method,
+        effort: Effort,
         window: &Window,
         timeline: &Timeline,
         change: Option<i64>,
     ) -> DirectJob {
         let (mut archive, timeline) = (self.archive.clone(), timeline.clone());
         archive.refresh(window);
-        let groups = self.member(method).into_iter().flat_map(|member| &member.groups);
+        let starts = match &self.runner_up {
+            Some((name, starts)) if name == method.name() && effort.is_thrifty => starts.clone(),
+            _ => self.member(method).map(Member::starts).unwrap_or_default(),
+        };
         let (detail, is_mixed) = (self.detail, self.is_mixed);
         DirectJob {
             method,
-            share_of_rows: if self.pays() { 1.0 } else { THRIFTY_ROWS },
+            effort,
             replay: Replay { archive, timeline, detail, leads: self.leads(), is_mixed, change },
-            incumbent: groups.map(|group| group.as_incumbent()).collect(),
+            starts,
         }
     }
 
@@ -205,7 +211,12 @@ impl Committee {
                     .all(|seats| seats.blend.weights()[seat(member.method)] < LEAST_WEIGHT)
         };
         self.members.retain(|member| !is_idle(member));
-        let Some((challenger, _)) = self.challenger.take().filter(|_| is_won) else { return };
+        let Some((challenger, _)) = self.challenger.take() else { return };
+        let is_kept = !is_won && self.worth().is_thrifty();
+        self.runner_up = is_kept.then(|| (challenger.method.name().into(), challenger.starts()));
+        if !is_won {
+            return;
+        }
         for seats in &mut self.anchors {
             seats.blend.set_weights(weights_if_won(seats, &challenger, &self.members));
         }
@@ -217,6 +228,7 @@ impl Committee {
     pub fn dismiss(&mut self) {
         self.anchors.iter_mut().for_each(|seats| *seats = Seats::new(seats.lead));
         (self.members, self.challenger, self.lacks_inputs) = (Vec::new(), None, false);
+        self.runner_up = None;
     }
 
     pub fn challenger(&self) -> Option<&(Member, Evidence)> {
@@ -236,14 +248,13 @@ impl Committee {
         self.lacks_inputs
     }
 
-    /// The share of the regression's recent error that the members have saved, at their best lead.
-    pub fn gain(&self) -> f64 {
-        self.anchors.iter().map(Seats::gain).fold(0.0, f64::max)
-    }
-
-    /// Whether that is enough to be worth a job's full effort.
-    pub fn pays(&self) -> bool {
-        self.gain() > PAYING_GAIN
+    /// It goes by the share of the regression's recent error that the members save at their best lead.
+    pub fn worth(&self) -> Worth {
+        if !self.is_mixed {
+            return Worth::Alone;
+        }
+        let gain = self.anchors.iter().map(Seats::gain).fold(0.0, f64::max);
+        Worth::of(gain, !self.archive.covariates().is_empty())
     }
 
     /// A member's share of the forecast at each anchor.
@@ -275,6 +286,7 @@ impl Committee {
             .with_each("anchors", &self.anchors, Seats::save)
             .with_each("members", &self.members, Member::save)
             .with("challenger", &self.challenger.as_ref().map(challenger))
+            .with("runner_up", &self.runner_up)
             .with("lacks_inputs", &self.lacks_inputs)
     }
 
@@ -294,6 +306,7 @@ impl Committee {
             Ok((member(&own)?, Evidence::load(&evidence, leads.len())?))
         };
         self.challenger = record.get::<Option<_>>("challenger")?.map(challenger).transpose()?;
+        self.runner_up = record.get("runner_up")?;
         self.lacks_inputs = record.get("lacks_inputs")?;
         Ok(())
     }

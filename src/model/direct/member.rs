@@ -1,6 +1,7 @@
 //! One method's model of every anchor lead: a structure for each group of leads, and a readout for
 //! each lead.
 
+use super::effort::Effort;
 use super::replay::ScaledRows;
 use crate::model::covariance::LANES;
 use crate::model::structure::{DirectStructure, Input, InputKind, MAX_TERMS, number};
@@ -10,7 +11,7 @@ use crate::record::{Record, RecordError};
 /// No forecast is further than this many typical targets from where it starts.
 const LARGEST_OUTPUT: f64 = 12.0;
 /// The latest rows of each lead that a new readout is shown.
-const PRIMING_ROWS: usize = 1500;
+const PRIMING_ROWS: f64 = 1500.0;
 const PRIOR: f64 = 0.003;
 const WALK: f64 = 1e-6;
 /// A readout's terms before the structure's: a constant, the lead's latest error, and how far the
@@ -18,6 +19,9 @@ const WALK: f64 = 1e-6;
 const OWN_TERMS: usize = 3;
 
 type Terms = [f32; (OWN_TERMS + MAX_TERMS).next_multiple_of(LANES)];
+
+/// What a search needs to go on from a group: its first lead, its inputs' names and its structure.
+pub(super) type Start = (usize, Vec<String>, Record);
 
 #[derive(Debug)]
 pub struct Member {
@@ -87,12 +91,19 @@ impl Lead {
 
 impl Group {
     /// Gives a structure readouts that have seen the latest of its rows.
-    pub fn primed(structure: Box<dyn DirectStructure>, rows: ScaledRows, pace: usize) -> Self {
+    pub fn primed(
+        structure: Box<dyn DirectStructure>,
+        rows: ScaledRows,
+        effort: Effort,
+        pace: usize,
+    ) -> Self {
         let (ScaledRows { leads, table, unit, row_leads }, fitted) =
             (rows, structure.coefficients());
         let leads = leads.iter().map(|&steps| Lead::new(steps, &fitted, pace)).collect();
         let mut group = Self { inputs: Vec::new(), unit, structure, fitted, leads, places: None };
-        let first = table.len().saturating_sub(PRIMING_ROWS * group.leads.len());
+        let first = table
+            .len()
+            .saturating_sub((PRIMING_ROWS * effort.evaluations) as usize * group.leads.len());
         for (row, &steps) in row_leads.iter().enumerate().skip(first) {
             let terms = group.terms(table.row(row));
             if let Some(Lead { readout, .. }) =
@@ -104,12 +115,6 @@ impl Group {
         }
         group.leads.iter_mut().for_each(|lead| lead.readout.refresh());
         Self { inputs: table.inputs, ..group }
-    }
-
-    /// What a search needs to start from this group: its first lead, its inputs and its structure.
-    pub fn as_incumbent(&self) -> (usize, Vec<String>, Record) {
-        let names = self.inputs.iter().map(|input| input.name.clone()).collect();
-        (self.leads[0].steps, names, self.structure.save())
     }
 
     fn terms(&self, scaled: &[f32]) -> Terms {
@@ -158,6 +163,14 @@ impl Group {
 }
 
 impl Member {
+    pub(super) fn starts(&self) -> Vec<Start> {
+        let start = |group: &Group| {
+            let names = group.inputs.iter().map(|input| input.name.clone()).collect();
+            (group.leads[0].steps, names, group.structure.save())
+        };
+        self.groups.iter().map(start).collect()
+    }
+
     /// Finds its inputs, by name, among those of the live row.
     pub(super) fn bind(&mut self, names: &[String]) {
         for group in &mut self.groups {

@@ -3,6 +3,7 @@
 
 mod archive;
 mod committee;
+mod effort;
 mod job;
 mod member;
 mod replay;
@@ -10,5 +11,6 @@ mod rows;
 mod seats;
 
 pub use committee::{Committee, Effect};
+pub use effort::Worth;
 pub use job::DirectJob;
 pub use member::Member;

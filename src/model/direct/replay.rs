@@ -188,10 +188,9 @@ impl Rows {
 fn column_means(values: &[f32], width: usize, measure: impl Fn(usize, f32) -> f64) -> Vec<f64> {
     let mut sums = vec![0.0; width];
     for row in values.chunks(width) {
-        (0..)
-            .zip(&mut sums)
-            .zip(row)
-            .for_each(|((column, sum), &value)| *sum += measure(column, value));
+        for (column, (sum, &value)) in sums.iter_mut().zip(row).enumerate() {
+            *sum += measure(column, value);
+        }
     }
     sums.into_iter().map(|sum| sum * width as f64 / values.len() as f64).collect()
 }

@@ -24,28 +24,29 @@ pub struct Seats {
     pub pending: Pending<f32>,
     /// What the members added to the latest forecast.
     pub added: f64,
-    /// The recent errors of the mixture, and of the regression alone.
-    errors: [f64; 2],
+    /// Fading means of the mixture's errors, of the regression's, and of 1.
+    errors: [f64; 3],
 }
 
 impl Seats {
     pub fn new(lead: usize) -> Self {
         let blend = Blend::new(std::array::from_fn(|seat| f64::from(seat == 0)));
-        Self { lead, blend, pending: Pending::new(lead, 1), added: 0.0, errors: [0.0; 2] }
+        Self { lead, blend, pending: Pending::new(lead, 1), added: 0.0, errors: [0.0; 3] }
     }
 
     /// `pace` is the number of steps in an hour.
     pub fn learn(&mut self, forecasts: &Forecasts, change: f64, pace: usize) {
         let rate = RATE / ((self.lead * pace) as f64).sqrt();
-        let errors = [self.blend.learn(forecasts, change, rate), change - forecasts[0]];
+        let errors = [self.blend.learn(forecasts, change, rate), change - forecasts[0], 1.0];
         for (mean, error) in self.errors.iter_mut().zip(errors) {
             *mean += (error.abs() - *mean) / (GAIN_HOURS * pace as f64);
         }
     }
 
-    /// The share of the regression's recent error that the mixture has saved.
+    /// The share of the regression's recent error that the mixture has saved. A short record counts for less.
     pub fn gain(&self) -> f64 {
-        Some(1.0 - self.errors[0] / self.errors[1]).filter(|gain| gain.is_finite()).unwrap_or(0.0)
+        let [mixed, alone, length] = self.errors;
+        Some((1.0 - mixed / alone) * length.sqrt()).filter(|gain| gain.is_finite()).unwrap_or(0.0)
     }
 
     /// The weights if a method had at least `share`, and the empty seats' were the regression's.

@@ -65,9 +65,10 @@ impl Analogs {
 
     /// How the like days moved between two times of day; 0 if none has both.
     pub fn change(&self, from: LocalTime, to: LocalTime) -> f32 {
-        let [from, to] = [from, to].map(|time| self.past_days.before(time));
+        let (from, to) = (self.past_days.before(from), self.past_days.before(to));
         let skipped = from.0.max(to.0);
-        let [from, to] = [from, to].map(|(first, all)| all.get(skipped - first..).unwrap_or(&[]));
+        let from = from.1.get(skipped - from.0..).unwrap_or(&[]);
+        let to = to.1.get(skipped - to.0..).unwrap_or(&[]);
         mean_difference(self.weights_after(skipped), from, to)
     }
 
@@ -156,8 +157,8 @@ fn weigh(offsets: &[f32], variances: &[f32], handicaps: &[f32], weights: &mut [f
 #[multiversion(targets("x86_64+avx2"))]
 fn mean_difference(weights: &[f32], from: &[f32], to: &[f32]) -> f32 {
     let (mut total, mut weighted) = (Block::<f32>::default(), Block::<f32>::default());
-    let [weights, from, to] = [weights, from, to].map(|list| list.as_chunks::<LANES>().0);
-    for ((weights, from), to) in weights.iter().zip(from).zip(to) {
+    let (from, to) = (from.as_chunks::<LANES>().0, to.as_chunks::<LANES>().0);
+    for ((weights, from), to) in weights.as_chunks::<LANES>().0.iter().zip(from).zip(to) {
         let parts = lanes(|i| weights[i] * (to[i] - from[i]));
         total = lanes(|i| total[i] + if parts[i].is_nan() { 0.0 } else { weights[i] });
         weighted = lanes(|i| weighted[i] + if parts[i].is_nan() { 0.0 } else { parts[i] });

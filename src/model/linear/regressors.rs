@@ -77,18 +77,26 @@ impl<'a> Regressors<'a> {
     }
 
     pub fn advance_to(&mut self, lead: usize) {
+        let profiles = &self.seasons.profiles;
+        let (mut changes, mut levels) = (self.usual_changes, self.usual_levels);
         while self.lead < lead {
             self.lead += 1;
-            self.target = self.timeline.local(self.window.slot() + self.lead as i64);
-            self.acts_as = self.timeline.calendar.working_weekday(self.target.day);
+            let target = self.timeline.local(self.window.slot() + self.lead as i64);
+            if self.lead == 1 || target.day != self.target.day {
+                self.acts_as = self.timeline.calendar.working_weekday(target.day);
+            }
+            self.target = target;
             // A profile that has not yet seen this kind of day borrows from the one before it.
-            let mut usual = None;
-            for (index, profile) in self.seasons.profiles.iter().enumerate() {
-                usual = profile.usual(self.target, self.acts_as).or(usual);
-                self.usual_changes[index] += usual.map_or(0.0, |usual| usual.change);
-                self.usual_levels[index] = usual.map(|usual| usual.level);
+            let (bin, mut usual) = (profiles.first().map_or(0, |first| first.bin(target)), None);
+            for (profile, (change, level)) in
+                profiles.iter().zip(changes.iter_mut().zip(&mut levels))
+            {
+                usual = profile.usual(bin, self.acts_as).or(usual);
+                *change += usual.map_or(0.0, |usual| usual.change);
+                *level = usual.map(|usual| usual.level);
             }
         }
+        (self.usual_changes, self.usual_levels) = (changes, levels);
     }
 
     pub fn lead(&self) -> usize {
@@ -112,7 +120,7 @@ impl<'a> Regressors<'a> {
     /// The ways in which the series may run from now to the lead, on its way to the lead `end`.
     pub fn write_shapes(&self, terms: &mut impl Terms, end: usize) {
         if let Some(day) = self.timeline.steps_per_day() {
-            let days_back = end.div_ceil(day);
+            let days_back = days_in(end, day);
             for (name, days) in
                 [("a day ago", days_back), ("a week ago", days_back.next_multiple_of(7))]
             {
@@ -149,7 +157,7 @@ impl<'a> Regressors<'a> {
     }
 
     fn write_with_days(&self, terms: &mut impl Terms, day: usize) {
-        let days_back = self.lead.div_ceil(day);
+        let days_back = days_in(self.lead, day);
         let yesterday = self.same_span(days_back);
         self.write_essentials(terms, yesterday);
         self.write_days(terms);
@@ -295,6 +303,7 @@ impl<'a> Regressors<'a> {
     }
 
     /// The steps back to the local times of now and of the target, some days earlier.
+    #[inline(always)]
     fn same_span(&self, days: usize) -> (usize, usize) {
         let (slot, lead) = (self.window.slot(), self.lead);
         let end = self.timeline.steps_in_days(slot + lead as i64, days).saturating_sub(lead);
@@ -306,4 +315,10 @@ impl<'a> Regressors<'a> {
         let day = self.target.day + days_after;
         self.timeline.calendar.is_holiday(day) && weekday(day) < 5
     }
+}
+
+/// The days that so many steps reach into. As a rule it is one, which takes no division.
+#[inline(always)]
+fn days_in(steps: usize, day: usize) -> usize {
+    if steps <= day { steps.min(1) } else { steps.div_ceil(day) }
 }

@@ -38,7 +38,9 @@ pub struct Usual {
 /// Exponential means by time of day, for each group of days.
 #[derive(Debug, Clone)]
 pub struct SeasonalMeans {
-    pooling: Pooling,
+    groups: usize,
+    /// The group of each weekday.
+    group_of: [u8; 7],
     /// The days that each mean remembers.
     memory: u8,
     bins: usize,
@@ -53,7 +55,8 @@ impl SeasonalMeans {
         let bins = LocalTime::bins(steps_per_day);
         let cells = bins * pooling.groups();
         Self {
-            pooling,
+            groups: pooling.groups(),
+            group_of: std::array::from_fn(|weekday| pooling.group(weekday) as u8),
             memory,
             bins,
             usual: vec![Usual::default(); cells].into(),
@@ -62,10 +65,16 @@ impl SeasonalMeans {
         }
     }
 
+    /// The time of day, as every profile of the stream counts it.
+    #[inline]
+    pub fn bin(&self, time: LocalTime) -> usize {
+        time.bin(self.bins)
+    }
+
     /// `None` until such a time has been seen.
     #[inline]
-    pub fn usual(&self, time: LocalTime, weekday: usize) -> Option<Usual> {
-        let cell = self.cell(time, weekday);
+    pub fn usual(&self, bin: usize, weekday: usize) -> Option<Usual> {
+        let cell = self.cell(bin, weekday);
         (self.counts[cell] > 0).then(|| self.usual[cell])
     }
 
@@ -77,11 +86,11 @@ impl SeasonalMeans {
     pub fn surprise_of(&self, time: LocalTime, weekday: usize, level: f32, change: f32) -> Usual {
         let surprise =
             |usual: Usual| Usual { level: level - usual.level, change: change - usual.change };
-        self.usual(time, weekday).map(surprise).unwrap_or_default()
+        self.usual(self.bin(time), weekday).map(surprise).unwrap_or_default()
     }
 
     pub fn learn(&mut self, time: LocalTime, weekday: usize, level: f32, change: f32) {
-        let cell = self.cell(time, weekday);
+        let cell = self.cell(self.bin(time), weekday);
         let (usual, count) = (&mut self.usual[cell], &mut self.counts[cell]);
         let surprise = Usual { level: level - usual.level, change: change - usual.change };
         self.surprise = if *count > 0 { surprise } else { Usual::default() };
@@ -91,13 +100,13 @@ impl SeasonalMeans {
     }
 
     #[inline]
-    fn cell(&self, time: LocalTime, weekday: usize) -> usize {
-        time.bin(self.bins) * self.pooling.groups() + self.pooling.group(weekday)
+    fn cell(&self, bin: usize, weekday: usize) -> usize {
+        bin * self.groups + usize::from(self.group_of[weekday])
     }
 
     pub fn prefetch(&self, fetch: Prefetch, time: LocalTime) {
-        let first = self.cell(time, 0);
-        let cells = first..(first + 2 * self.pooling.groups()).min(self.usual.len());
+        let first = self.cell(self.bin(time), 0);
+        let cells = first..(first + 2 * self.groups).min(self.usual.len());
         fetch.block(&self.usual[cells.clone()]);
         fetch.block(&self.counts[cells]);
     }

@@ -2,6 +2,7 @@
 
 use super::analogs::Analogs;
 use super::seasonal_means::{Pooling, SeasonalMeans};
+use crate::model::covariance::{lanes, sum};
 use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 use crate::series::{LocalTime, Timeline, Window};
@@ -57,8 +58,7 @@ impl Seasons {
         let (latest, pace) = (window.latest(), timeline.pace());
         let day = timeline.steps_per_day().unwrap_or(24);
         let last_day = &window.values()[window.values().len().saturating_sub(day)..];
-        let hourly = last_day.iter().rev().step_by(pace);
-        self.day_mean = hourly.clone().sum::<f64>() / hourly.len() as f64;
+        self.day_mean = hourly_mean(last_day, pace);
         self.readings = (self.readings + 1).min(5 * day as u32);
         self.week_mean += (self.day_mean - self.week_mean) / f64::from(self.readings);
 
@@ -94,4 +94,16 @@ impl Seasons {
         record.load_each("analogs", self.analogs.as_mut_slice(), Analogs::load)?;
         record.load_each("profiles", &mut self.profiles, SeasonalMeans::load)
     }
+}
+
+/// The mean of the latest value and those whole hours before it.
+fn hourly_mean(values: &[f64], pace: usize) -> f64 {
+    if let Ok(day) = <&[f64; 24]>::try_from(values)
+        && pace == 1
+    {
+        // One long sum would wait for each addition.
+        return sum(lanes(|i| day[i] + day[8 + i] + day[16 + i])) / 24.0;
+    }
+    let hourly = values.iter().rev().step_by(pace);
+    hourly.clone().sum::<f64>() / hourly.len() as f64
 }

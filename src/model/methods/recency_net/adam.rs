@@ -27,9 +27,14 @@ pub fn train(
     budget: &mut Budget,
     random: &mut Random,
 ) -> DirectNetwork {
-    // A new network has further to go.
-    let (effort, rate) = if incumbent.is_some() { (1.0, 0.0015) } else { (2.5, 0.005) };
+    // A new network has further to go, and a short job takes longer steps.
+    let refit_rate = if budget.is_thrifty { 0.003 } else { 0.0015 };
+    let (effort, rate) = if incumbent.is_some() { (1.0, refit_rate) } else { (2.5, 0.005) };
     let mut network = incumbent.unwrap_or_else(|| DirectNetwork::random(&table.inputs, random));
+    // Gates double the work, and gain little where the rest does.
+    if !budget.is_thrifty {
+        network.add_gates(&table.inputs, random);
+    }
     let turns = budget.left() as f64;
     let batches_a_turn = effort * table.len().max(FEWEST_ROWS) as f64 / (50 * BATCH) as f64;
     let (mut adam, mut done) = (Adam::new(&network, table), 0.0);
@@ -86,7 +91,7 @@ impl Adam {
 fn find_gradients(adam: &mut Adam, network: &DirectNetwork, table: &Table, rows: &[usize; BATCH]) {
     let (mut sums, mut units) = ([[ZERO; BATCH]; 2], [[ZERO; BATCH]; 2]);
     let mut errors = rows.map(|row| -table.targets[row]);
-    for (block, Layer { weights, biases, outputs }) in network.layers().into_iter().enumerate() {
+    for (block, Layer { weights, biases, outputs }) in network.layers().enumerate() {
         for (pair, sums) in rows.as_chunks::<2>().0.iter().zip(sums[block].as_chunks_mut().0) {
             weigh(weights, biases, table.row(pair[0]), table.row(pair[1]), sums);
         }
@@ -171,6 +176,6 @@ fn descend(adam: &mut Adam, network: &mut DirectNetwork, rate: f32) {
         *weight = keep * *weight - size * *mean / square.sqrt();
     }
     // The linear path's output weight stays 1, so that decay does not count twice against it.
-    let outputs = network.weights.len() / 2 - 1;
+    let outputs = network.inputs + 1;
     network.weights[outputs][0] = 1.0;
 }

@@ -25,7 +25,8 @@ pub type Block = [f32; WIDTH];
 
 #[derive(Debug, Clone)]
 pub struct DirectNetwork {
-    /// For the rectified block and then the gated one: the weights that leave each input, the
+    pub inputs: usize,
+    /// For the rectified block and then any gated one: the weights that leave each input, the
     /// biases, and the outputs' weights. The first rectified unit is the linear path.
     pub weights: Vec<Block>,
 }
@@ -38,35 +39,41 @@ pub struct Layer<'a> {
 }
 
 impl DirectNetwork {
+    /// One without gates.
     pub fn random(inputs: &[Input], random: &mut Random) -> Self {
-        let (count, size) = (inputs.len(), 1.0 / (inputs.len() as f32).sqrt());
-        let block = |row: usize| {
-            let size = [size, 0.5, 0.1][(row % (count + 2) + 1).saturating_sub(count)];
-            from_fn(|_| random.random_range(-size..size))
-        };
-        let mut weights: Vec<Block> = (0..2 * (count + 2)).map(block).collect();
+        let (count, mut weights) = (inputs.len(), random_block(inputs.len(), random));
         weights[..=count].iter_mut().for_each(|row| row[0] = 0.0);
         weights[count + 1][0] = 1.0;
-        for (row, input) in weights[count + 2..].iter_mut().zip(inputs) {
-            if input.kind == InputKind::Term {
-                row[GATED..].fill(0.0);
-            }
+        Self { inputs: count, weights }
+    }
+
+    /// Gives it a gated block, unless it has one.
+    pub fn add_gates(&mut self, inputs: &[Input], random: &mut Random) {
+        if self.layers().len() == 1 {
+            let mut weights = random_block(self.inputs, random);
+            let of_terms = weights.iter_mut().zip(inputs).filter(|it| it.1.kind == InputKind::Term);
+            of_terms.for_each(|(row, _)| row[GATED..].fill(0.0));
+            self.weights.extend(weights);
         }
-        Self { weights }
     }
 
     pub fn load(record: &Record, inputs: usize) -> Result<Self, RecordError> {
-        Ok(Self { weights: record.get_list("weights", 2 * (inputs + 2))? })
+        let fits = |all: &Vec<Block>| [inputs + 2, 2 * (inputs + 2)].contains(&all.len());
+        Ok(Self { inputs, weights: record.get_if("weights", fits)? })
     }
 
-    pub fn layers(&self) -> [Layer<'_>; 2] {
-        let inputs = self.weights.len() / 2 - 2;
-        [0, inputs + 2].map(|start| Layer {
-            weights: &self.weights[start..start + inputs],
-            biases: &self.weights[start + inputs],
-            outputs: &self.weights[start + inputs + 1],
+    pub fn layers(&self) -> impl ExactSizeIterator<Item = Layer<'_>> {
+        self.weights.chunks_exact(self.inputs + 2).map(|block| Layer {
+            weights: &block[..self.inputs],
+            biases: &block[self.inputs],
+            outputs: &block[self.inputs + 1],
         })
     }
+}
+
+fn random_block(inputs: usize, random: &mut Random) -> Vec<Block> {
+    let sizes = std::iter::repeat_n(1.0 / (inputs as f32).sqrt(), inputs).chain([0.5, 0.1]);
+    sizes.map(|size| from_fn(|_| random.random_range(-size..size))).collect()
 }
 
 impl DirectStructure for DirectNetwork {
@@ -75,12 +82,12 @@ impl DirectStructure for DirectNetwork {
     }
 
     fn terms(&self, row: &[f32], terms: &mut [f32]) {
-        let (mut sums, mut bundles) = ([[0.0; WIDTH]; 2], [0.0; BUNDLES]);
+        let (mut sums, mut bundles) = ([0.0; WIDTH], [0.0; BUNDLES]);
         for (is_gated, Layer { weights, biases, outputs }) in
             [false, true].into_iter().zip(self.layers())
         {
-            weigh(weights, biases, row, row, &mut sums);
-            let mut units = activate(&sums[0], is_gated);
+            weigh_one(weights, biases, row, &mut sums);
+            let mut units = activate(&sums, is_gated);
             if !is_gated {
                 terms[0] = std::mem::take(&mut units[0]);
             }
@@ -102,9 +109,9 @@ impl DirectStructure for DirectNetwork {
             let length: f32 = layer.weights.iter().map(|row| row[unit] * row[unit]).sum();
             length.sqrt() * layer.outputs[unit].abs()
         };
-        let layers = self.layers();
-        let mut units: Vec<_> =
-            (1..WIDTH).map(|unit| (0, unit)).chain((0..GATED).map(|unit| (1, unit))).collect();
+        let layers: Vec<_> = self.layers().collect();
+        let gated = (0..GATED * (layers.len() - 1)).map(|unit| (1, unit));
+        let mut units: Vec<_> = (1..WIDTH).map(|unit| (0, unit)).chain(gated).collect();
         units.sort_by(|a, b| strength(&layers[b.0], b.1).total_cmp(&strength(&layers[a.0], a.1)));
         let mut text = format!("  {} * ({})\n", signed(coefficients[0]), sum(&layers[0], 0));
         for &(block, unit) in &units[..SHOWN_UNITS] {
@@ -149,6 +156,18 @@ pub fn weigh(
         }
     }
     *sums = [one, other];
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+#[inline(never)]
+fn weigh_one(weights: &[Block], start: &Block, row: &[f32], sums: &mut Block) {
+    let mut own = *start;
+    for (weights, value) in weights.iter().zip(row) {
+        for unit in 0..WIDTH {
+            own[unit] += weights[unit] * value;
+        }
+    }
+    *sums = own;
 }
 
 /// How far a gate is open, from 0 to 2, and how fast that rises with its sum.
