@@ -13,13 +13,13 @@ use crate::prefetch::Prefetch;
 use crate::record::{Record, RecordError};
 use crate::series::{LocalTime, Timeline};
 
-const HUBER: f64 = 1.2;
+const HUBER: f64 = 1.1;
 const SHARED_PRIOR: f64 = 0.01;
 const SHARED_WALK: f64 = 3e-7;
 const OWN_PRIOR: f64 = 0.1;
-const OWN_WALK: f64 = 4e-7;
+const OWN_WALK: f64 = 3e-7;
 const CORRECTION_PRIOR: f64 = 0.005;
-const CORRECTION_WALK: f64 = 1e-6;
+const CORRECTION_WALK: f64 = 2e-6;
 /// The days of the walk that are added at once. Twice as many cost 1% with weather.
 const OWN_WALK_DAYS: usize = 48;
 const CORRECTION_WALK_DAYS: usize = 20;
