@@ -180,29 +180,6 @@ def test_the_same_holds_while_nodes_die_and_the_state_is_compacted(
     pair.check(load)
 
 
-def test_a_static_member_outlives_a_coordinator_that_is_away_for_longer_than_its_session(
-    tmp_path: Path,
-) -> None:
-    (tmp_path / "kafka").mkdir()
-    with (
-        Cluster(tmp_path / "kafka", settings=IMPATIENT) as cluster,
-        closing(Rig(cluster.address, tmp_path)) as rig,
-    ):
-        rig.create("in", 1)
-        load = Load(2)
-        flags = ["-Xsession.timeout.ms=6000", "-Xheartbeat.interval.ms=100", "--instance-id=a"]
-        daemon = rig.start(*CHEAP, *flags, "--set=kafka.commit_interval=1ms")
-        with rig.feeding(load, 0.01):
-            daemon.wait_for_work()
-            # A commit that waits for the broker keeps the member from giving up its partitions.
-            cluster.processes[0].send_signal(signal.SIGSTOP)
-            time.sleep(7)
-            cluster.kill(0)
-            cluster.start(0)
-            wait_for_more(daemon)
-        rig.assert_exactly_once(load.lines, CHEAP)
-
-
 def test_a_state_topic_with_too_few_copies_is_warned_of(wide_rig: Rig) -> None:
     rig = wide_rig
     rig.create("in", 1)

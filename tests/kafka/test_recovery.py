@@ -1,17 +1,21 @@
 """Ways in which a restore could come back with the wrong state, or the wrong place in the input."""
 
 import json
+import os
 import signal
 import socket
 import struct
 import subprocess
 import sys
 import time
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
+from broker import Cluster
 from common import PATIENCE_SECONDS, eventually
-from rig import CHEAP, Load, Rig, unbroken
+from rig import CHEAP, IMPATIENT, Load, Rig, unbroken
 
 
 def run_through(rig: Rig, load: Load, hours: int) -> None:
@@ -69,6 +73,37 @@ def test_a_member_that_was_dropped_unawares_does_not_go_on_from_stale_models(rig
     dropped.wait_for("predictions_total", 40)
     assert dropped.stop() == 0
     run_through(rig, load, 20)
+
+
+def test_a_static_member_outlives_a_coordinator_that_is_away_for_longer_than_its_session(
+    tmp_path: Path,
+) -> None:
+    """It is busy meanwhile, here with an event for a full pipe, and cannot give up its share."""
+    os.mkfifo(events := tmp_path / "events")
+    pipe = os.open(events, os.O_RDWR | os.O_NONBLOCK)
+    os.write(pipe, bytes(1 << 20))
+    (tmp_path / "kafka").mkdir()
+    with (
+        Cluster(tmp_path / "kafka", settings=IMPATIENT) as cluster,
+        closing(Rig(cluster.address, tmp_path)) as rig,
+    ):
+        rig.create("in", 1)
+        load, flags = Load(1), [*CHEAP, "--instance-id=a", f"--events={events}"]
+        flags += ["-Xsession.timeout.ms=12000", "-Xheartbeat.interval.ms=100"]
+        daemon = rig.start(*flags, "-Xreconnect.backoff.max.ms=200")
+        with_a_gap = load.more(30)
+        del with_a_gap[20], load.lines[20]
+        rig.send(with_a_gap)
+        rig.payloads("events", 1)
+
+        cluster.kill(0)
+        time.sleep(10)
+        cluster.start(0)
+        rig.committed()
+        time.sleep(3)
+        os.read(pipe, 1 << 20)
+        rig.send(load.more(10))
+        rig.assert_exactly_once(load.lines, CHEAP)
 
 
 DYING_MEMBER = """

@@ -231,6 +231,11 @@ pub(super) fn watermarks(
     })
 }
 
+/// Closes a client on a thread of its own: after an outage, that can take for ever.
+pub(super) fn close_aside(client: impl Send + 'static) {
+    let _ = std::thread::Builder::new().name("closer".into()).spawn(move || drop(client));
+}
+
 /// Locks a value that is whole after every write.
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -15,7 +15,7 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
 
-use super::clients::{Clients, REQUEST, lock, next_message};
+use super::clients::{Clients, REQUEST, close_aside, lock, next_message};
 use super::probe::offsets;
 use super::trouble::{Doing, Trouble};
 use crate::daemon::Failure;
@@ -88,9 +88,7 @@ impl Group {
     /// Takes the place of a member that can do no more.
     pub(super) fn replace(&mut self) -> Result<(), Failure> {
         let successor = Self::join(&self.0.context().clients)?;
-        let fenced = std::mem::replace(self, successor);
-        // Closing a client can hang.
-        std::thread::spawn(move || drop(fenced));
+        close_aside(std::mem::replace(self, successor));
         Ok(())
     }
 

@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -51,6 +52,7 @@ struct Receipts {
     clients: Clients,
     written: Mutex<Written>,
     failure: Mutex<Option<Trouble>>,
+    has_lost_brokers: AtomicBool,
 }
 
 impl Writer {
@@ -89,8 +91,8 @@ impl Writer {
             config.set("transactional.id", format!("{}-{instance}", settings.group));
         }
 
-        let (written, failure) = Default::default();
-        let receipts = Receipts { clients: clients.clone(), written, failure };
+        let (written, failure, has_lost_brokers) = Default::default();
+        let receipts = Receipts { clients: clients.clone(), written, failure, has_lost_brokers };
         let producer: BaseProducer<_> = clients.create(&config, receipts)?;
         if is_transactional {
             producer.init_transactions(timeout).doing(task)?;
@@ -113,6 +115,12 @@ impl Writer {
             }
         })?;
         Ok(std::mem::take(&mut lock(&self.producer.context().written)))
+    }
+
+    /// Whether it has been without any broker. librdkafka then finds the brokers anew, but can leave
+    /// its transactions waiting on one that it has retired.
+    pub(super) fn has_lost_brokers(&self) -> bool {
+        self.is_transactional && self.producer.context().has_lost_brokers.load(Relaxed)
     }
 
     /// Lets an idle client log its errors.
@@ -241,6 +249,8 @@ impl ClientContext for Receipts {
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
+        let is_outage = error.rdkafka_error_code() == Some(Code::AllBrokersDown);
+        self.has_lost_brokers.fetch_or(is_outage, Relaxed);
         self.clients.error(error, reason);
     }
 }

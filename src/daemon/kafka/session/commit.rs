@@ -8,10 +8,10 @@ use rdkafka::TopicPartitionList;
 use super::Session;
 use crate::daemon::duration;
 use crate::daemon::engine::{Save, Swept};
-use crate::daemon::kafka::clients::{REQUEST, lock};
+use crate::daemon::kafka::clients::{REQUEST, close_aside, lock};
 use crate::daemon::kafka::outbox::Target;
 use crate::daemon::kafka::trouble::Trouble;
-use crate::daemon::kafka::writer::{Claim, Written};
+use crate::daemon::kafka::writer::{Claim, Writer, Written};
 use crate::daemon::store::envelope;
 use crate::monitor::Signal;
 
@@ -126,7 +126,21 @@ impl Session {
 
     /// A writer that has failed is not put back.
     fn write(&mut self, has_read: bool) -> Result<Written, Trouble> {
-        let writer = self.writer.take().ok_or(Trouble::Passing("there is no producer".into()))?;
+        let mut writer =
+            self.writer.take().ok_or(Trouble::Passing("there is no producer".into()))?;
+        if writer.has_lost_brokers() {
+            close_aside(writer);
+            writer = Writer::reconnect(&self.clients, &self.shape)?;
+        }
+        let written = self.write_with(&writer, has_read);
+        match written {
+            Ok(_) => self.writer = Some(writer),
+            Err(_) => close_aside(writer),
+        }
+        written
+    }
+
+    fn write_with(&mut self, writer: &Writer, has_read: bool) -> Result<Written, Trouble> {
         let inputs = &self.clients.topics.inputs;
         let mut counts = self.shape.inputs.clone();
         // Snapshots alone may be the last of a topic that is gone, whose offsets would be refused.
@@ -149,9 +163,7 @@ impl Session {
         }
         let state_ends = self.partitions.iter().map(|(&at, it)| (at, it.state_end)).collect();
         let claim = Claim { group: &self.group, offsets, state_ends };
-        let written = writer.commit(&self.outbox, Some(&claim))?;
-        self.writer = Some(writer);
-        Ok(written)
+        writer.commit(&self.outbox, Some(&claim))
     }
 
     /// Says whether any input has been read. Should the commit fail, the partitions are forgotten,

@@ -4,7 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Session;
-use crate::daemon::kafka::clients::lock;
+use crate::daemon::kafka::clients::{close_aside, lock};
 use crate::daemon::kafka::group::Change;
 use crate::daemon::kafka::partition::{Attempts, Partition, Pause, Unloaded};
 use crate::daemon::kafka::topics::{self, Needs};
@@ -130,7 +130,7 @@ impl Session {
             let loaded = self.loaded();
             self.save(&loaded)?;
             self.unload_all();
-            self.writer = None;
+            close_aside(self.writer.take());
         }
         Ok(())
     }
