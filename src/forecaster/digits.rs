@@ -23,7 +23,8 @@ const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 impl Prediction {
     /// Rounds the path and its quantiles to one number of decimals, and keeps them within bounds.
     pub(super) fn round(&mut self, bounds: (f64, f64)) {
-        let largest = self.values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        let sizes = self.values.iter().map(|value| value.abs());
+        let largest = sizes.fold(0.0, |most, size| if size > most { size } else { most });
         let error = self.spreads.first().copied().unwrap_or(0.0);
         let is_enough =
             |power: &f64| largest * power >= SEVEN_DIGITS && error * power >= THREE_DIGITS;

@@ -156,3 +156,30 @@ impl Timeline {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use jiff::tz::TimeZone;
+
+    use super::*;
+    use crate::series::{Locale, Time};
+
+    #[test]
+    fn answers_do_not_depend_on_where_it_has_moved() {
+        let zone = TimeZone::get("Australia/Lord_Howe").unwrap();
+        let grid =
+            Grid::through(&[Time::Clock(19_700 * DAY)], Interval::Millis(HOUR), zone.clone());
+        let locale = Locale { zone, country: None, extra_holidays: Default::default() };
+        let unmoved = Timeline::new(grid, Calendar::new(Arc::new(locale)), None);
+        let mut moved = unmoved.clone();
+        for now in 0..366 * 24 {
+            moved.move_to(now);
+            for slot in [now - 1, now, now + 1, now + 24] {
+                let answers = |of: &Timeline| (of.local(slot), of.steps_in_days(slot, 7));
+                assert_eq!(answers(&moved), answers(&unmoved), "{slot}");
+            }
+        }
+    }
+}

@@ -147,3 +147,41 @@ fn help_has_examples_and_completions_know_the_flags() {
         assert!(driftcast(&["completions", shell]).run().ok().stdout.contains("state-dir"));
     }
 }
+
+#[test]
+fn a_backlog_is_answered_in_its_order_and_as_each_stream_alone_would_be() {
+    let (scratch, streams) =
+        (Scratch::new(), (0..80).map(|it| format!("m{it}")).collect::<Vec<_>>());
+    let lines = readings(&streams.iter().map(String::as_str).collect::<Vec<_>>(), 0..120);
+    let run = |lines: &str| {
+        let input = scratch.write("in.jsonl", lines);
+        driftcast(&["run", &input, "--training=off", "--horizon=6"]).run().ok().json()
+    };
+    let (all, asked) = (run(&lines), json_lines(&lines));
+    assert!(all.len() >= 80 * 110);
+    for (prediction, reading) in all.iter().rev().zip(asked.iter().rev()) {
+        assert_eq!(
+            (&prediction["stream"], &prediction["issued"]),
+            (&reading["stream"], &reading["time"])
+        );
+    }
+    let own: String = lines.split_inclusive('\n').filter(|line| line.contains("\"m41\"")).collect();
+    assert!(run(&own).iter().eq(all.iter().filter(|each| each["stream"] == "m41")));
+}
+
+#[test]
+fn predictions_have_seven_digits_or_as_many_as_their_error_calls_for() {
+    let decimals = |level: f64, swing: f64| {
+        let line = |index| observation("a", index, level + swing * daily_load(index, 1));
+        let finished = driftcast(&["run", "--training=off"])
+            .stdin((0..400).map(line).collect::<String>())
+            .run()
+            .ok();
+        let of = |each: &serde_json::Value| {
+            each["points"][0]["value"].to_string().rsplit('.').next().unwrap().len()
+        };
+        finished.json().iter().skip(300).map(of).max().unwrap()
+    };
+    assert_eq!(decimals(50_000.0, 20.0), 2);
+    assert!(decimals(50_000.0, 0.001) >= 5);
+}

@@ -138,6 +138,16 @@ fn a_stream_with_nothing_to_find_trains_less_and_less_often() {
 }
 
 #[test]
+fn load_that_structures_do_not_help_gets_a_job_only_when_its_history_has_doubled() {
+    let scratch = Scratch::new();
+    let input = scratch.write("in.jsonl", readings(&["meter"], 0..13_000));
+    driftcast(&["run", &input, "--events", &scratch.path("events")]).run().ok();
+    let events = json_lines(&scratch.read("events"));
+    let jobs = events.iter().filter(|event| event["event"] == "trained").count();
+    assert!((7..=9).contains(&jobs), "{events:?}");
+}
+
+#[test]
 fn a_new_response_to_the_weather_is_a_drift_a_day_ahead() {
     let drifts = |later: f64| {
         let response = |index| if index < 24 * 100 { 0.5 } else { later };

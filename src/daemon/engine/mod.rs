@@ -60,7 +60,7 @@ const MIN_PARALLEL: usize = 256;
 const MOST_POINTS: usize = 65_536;
 /// A batch of a backlog has up to so many readings of each stream, and takes up to so much memory.
 const BACKLOG_READINGS: usize = 16;
-const BACKLOG_BYTES: usize = 12 << 20;
+const BACKLOG_BYTES: usize = 11 << 20;
 /// What an entry takes on its way, besides its prediction.
 const ENTRY_BYTES: usize = 300;
 
@@ -157,9 +157,12 @@ impl Engine {
     fn process_all(&mut self, entries: &[Entry]) {
         let (shards, shared) = (&mut self.shards, &self.shared);
         let workers = shared.settings.workers.get();
-        entries.iter().enumerate().for_each(|(index, entry)| shards[entry.shard].share.push(index));
-        let busy = shards.iter().filter(|shard| !shard.share.is_empty()).count();
-        let waiting = shards.iter_mut().filter(|shard| !shard.share.is_empty());
+        entries
+            .iter()
+            .enumerate()
+            .for_each(|(index, entry)| shards[entry.shard].order.share.push(index));
+        let busy = shards.iter().filter(|shard| !shard.order.share.is_empty()).count();
+        let waiting = shards.iter_mut().filter(|shard| !shard.order.share.is_empty());
         if workers == 1 || entries.len() < MIN_PARALLEL {
             return waiting.for_each(|shard| shard.process_share(entries, shared));
         }

@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use super::capacity::Capacity;
 use super::catalog::{Catalog, Weathers};
 use super::footprint::Shape;
-use super::order::Turn;
+use super::order::Order;
 use super::queue::TrainingQueue;
 use super::results::{Refusal, ResultLog};
 use super::stream::{Job, Stream};
@@ -20,6 +20,10 @@ use crate::config::DaemonSettings;
 use crate::forecaster::{Disposition, EventKind, Forecaster, Outcome, Training};
 use crate::format::Encoder;
 use crate::monitor::WorkerMonitor;
+use crate::prefetch::Prefetch;
+
+/// So few streams stay in the cache by themselves.
+const CACHED_STREAMS: usize = 4;
 
 /// What all shards use.
 pub(super) struct Shared {
@@ -36,10 +40,8 @@ pub(super) struct Shared {
 pub struct Shard {
     pub(super) streams: IndexMap<CompactString, Stream, foldhash::fast::RandomState>,
     /// The index of the last stream observed.
-    pub(super) previous: usize,
-    /// The indices of its entries in the batch in hand, and their turns.
-    pub(super) share: Vec<usize>,
-    pub(super) turns: Vec<Turn>,
+    previous: usize,
+    pub(super) order: Order,
     /// What the last observation led to.
     pub outcome: Outcome,
     pub(super) results: ResultLog,
@@ -63,8 +65,7 @@ impl Shard {
         Self {
             streams: IndexMap::default(),
             previous: 0,
-            share: Vec::new(),
-            turns: Vec::new(),
+            order: Order::default(),
             outcome: Outcome::default(),
             results: ResultLog::new(encoder),
             monitor,
@@ -86,8 +87,46 @@ impl Shard {
         self.streams.get(stream).map(|stream| &*stream.forecaster)
     }
 
+    /// Processes its share of the entries, and empties that.
+    pub(super) fn process_share(&mut self, entries: &[Entry], shared: &Shared) {
+        let (mut order, mut previous) = (std::mem::take(&mut self.order), self.previous);
+        order.arrange(|entry| {
+            self.find(&entries[entry].observation.stream, previous).inspect(|&it| previous = it)
+        });
+        self.process_in(&order, entries, shared);
+        order.share.clear();
+        self.order = order;
+    }
+
+    fn process_in(&mut self, order: &Order, entries: &[Entry], shared: &Shared) {
+        let first = self.results.make_room(order.share.len());
+        let mut ahead = order.runs().skip(Prefetch::DEPTHS).map(|run| run[0].stream());
+        let mut upcoming = [None; Prefetch::DEPTHS];
+        for run in order.runs() {
+            if self.streams.len() > CACHED_STREAMS {
+                let [a, b, c, _] = upcoming;
+                upcoming = [ahead.next(), a, b, c];
+                self.prefetch(upcoming);
+            }
+            for turn in run {
+                // This is only a guess, as a stream may have been removed since.
+                self.previous = turn.stream().wrapping_sub(1);
+                self.process(&entries[order.share[turn.place()]], first + turn.place(), shared);
+            }
+        }
+    }
+
+    /// Fetches one more level of each of the streams that come next, given the furthest first.
+    fn prefetch(&self, upcoming: [Option<usize>; Prefetch::DEPTHS]) {
+        for (depth, index) in upcoming.into_iter().enumerate() {
+            if let Some((_, stream)) = index.and_then(|index| self.streams.get_index(index)) {
+                stream.forecaster.prefetch(Prefetch { depth });
+            }
+        }
+    }
+
     /// Observes an entry, and notes at a `place` of the results what the transport is to publish.
-    pub(super) fn process(&mut self, entry: &Entry, place: usize, shared: &Shared) {
+    fn process(&mut self, entry: &Entry, place: usize, shared: &Shared) {
         let result = self.observe(entry, shared);
         if result == Ok(true) && !entry.is_silent {
             self.results.add(&entry.observation.stream, &self.outcome);
@@ -210,7 +249,7 @@ impl Shard {
     }
 
     #[inline]
-    pub(super) fn find(&self, name: &CompactString, previous: usize) -> Option<usize> {
+    fn find(&self, name: &CompactString, previous: usize) -> Option<usize> {
         // A fleet tends to report in the same order each time, and a right guess spares a miss of
         // the cache in a large table.
         let next = previous.wrapping_add(1);

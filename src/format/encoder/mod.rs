@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use self::points::PointWriter;
 use self::times::TimeWriter;
+use super::json::plain_length;
 use super::{OutputFormat, protobuf, write_number};
 use crate::forecaster::{Event, Peak, Prediction, Risk};
 use crate::series::Observation;
@@ -37,7 +38,7 @@ impl Encoder {
             return self.protobuf(&protobuf::prediction(stream, prediction), out);
         }
         out.extend_from_slice(b"{\"stream\":");
-        write_json(out, stream);
+        write_text(out, stream);
         out.extend_from_slice(b",\"issued\":");
         self.times.write(out, prediction.issued);
         out.extend_from_slice(b",\"model\":");
@@ -125,6 +126,15 @@ impl Encoder {
             out.push(b'\n');
         }
     }
+}
+
+fn write_text(out: &mut Vec<u8>, text: &str) {
+    if plain_length(text.as_bytes()) < text.len() {
+        return write_json(out, text);
+    }
+    out.push(b'"');
+    out.extend_from_slice(text.as_bytes());
+    out.push(b'"');
 }
 
 fn write_json(out: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {

@@ -6,6 +6,7 @@ mod plain;
 mod tape;
 
 pub(super) use document::Document;
+pub(super) use tape::plain_length;
 
 use super::decoded::{Covariates, Decoded, Envelope, add_covariate, check_name, extend_name};
 use super::limits::MAX_NAME;

@@ -47,3 +47,36 @@ fn number(source: &str) -> Option<(Option<f64>, &str)> {
     let (word, rest) = source.split_at_checked(end)?;
     is_number(word.as_bytes()).then(|| (word.parse().ok(), rest))
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::format::{MessageDecoder, ReadOptions};
+
+    #[test]
+    fn a_message_reads_the_same_by_either_way() {
+        let names = [r#""a""#, r#""""#, r#""é ""#, r#""a\"b""#, r#""a,}""#, "7", "null"];
+        let times = [r#""2024-05-01T12:00:00Z""#, r#""2024-05-01 14:00+02:00""#, r#""x""#, "17"];
+        let values = ["1.5", "-0", "1e999", "+1", ".5", "NaN", "null", r#""2""#, "1 "];
+        let mut decoder = MessageDecoder::new(&ReadOptions::default()).unwrap();
+        let mut read = |text: String| {
+            let decoded = decoder.decode(None, text.as_bytes(), None);
+            decoded.map(|all| format!("{all:?}")).map_err(|cause| cause.kind())
+        };
+        for (name, time) in names.iter().flat_map(|name| times.map(|time| (name, time))) {
+            for value in values {
+                for fields in [
+                    format!(r#""stream":{name},"time":{time},"value":{value}"#),
+                    format!(r#""value": {value}, "stream": {name}, "time": {time}"#),
+                    format!(r#""stream":{name},"value":{value},"value":3"#),
+                ] {
+                    // Two spaces leave it to the parser.
+                    assert_eq!(
+                        read(format!("{{{fields}}}")),
+                        read(format!("{{  {fields}}}")),
+                        "{fields}"
+                    );
+                }
+            }
+        }
+    }
+}

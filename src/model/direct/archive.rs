@@ -87,6 +87,8 @@ pub struct Archive {
     /// Those that the regression uses now, in its order, and then any that it used before.
     covariates: Vec<Covariate>,
     in_use: usize,
+    /// The slots in a day.
+    day: usize,
     /// Rows start only at every so many slots. It is odd, so that they fall all over the hour.
     pub stride: i64,
     /// For each anchor lead, the change that the regression forecast at those slots.
@@ -96,13 +98,15 @@ pub struct Archive {
 impl Archive {
     pub fn new(timeline: &Timeline, anchors: usize, detail: Detail) -> Self {
         let days = if detail == Detail::Full { FULL_DAYS } else { LIGHT_DAYS };
-        let capacity = (days * timeline.steps_per_day().unwrap_or(1)).min(MAX_SLOTS);
+        let day = timeline.steps_per_day().unwrap_or(1);
+        let capacity = (days * day).min(MAX_SLOTS);
         let stride = (timeline.pace() / 2) | 1;
         Self {
             slot: i64::MIN,
             values: Column::new(capacity, f32::NAN),
             covariates: Vec::new(),
             in_use: 0,
+            day,
             stride: stride as i64,
             forecasts: vec![Column::new(capacity / stride, NO_FORECAST); anchors],
         }
@@ -169,6 +173,12 @@ impl Archive {
 
     pub fn covariates(&self) -> &[Covariate] {
         &self.covariates[..self.in_use]
+    }
+
+    /// The days of history that it has of the leading covariate, unless that is all it can keep.
+    pub fn weather_days(&self) -> Option<usize> {
+        let values = &self.covariates().first()?.values;
+        (values.len() < values.capacity).then(|| values.len() / self.day)
     }
 
     /// The change that the regression forecast for an anchor at a slot of the stride, or NaN.

@@ -254,7 +254,7 @@ impl Committee {
             return Worth::Alone;
         }
         let gain = self.anchors.iter().map(Seats::gain).fold(0.0, f64::max);
-        Worth::of(gain, !self.archive.covariates().is_empty())
+        Worth::of(gain, self.archive.weather_days())
     }
 
     /// A member's share of the forecast at each anchor.

@@ -3,8 +3,9 @@
 /// Structures that save this share of the error are worth the most training.
 const BEST_GAIN: f64 = 0.06;
 const LEAST_WORTH: f64 = 0.1;
-/// What weather is worth before it has shown its gain, which as a rule is the largest there is.
+/// Structures gain most from weather, so it is trusted to be worth this for its first days.
 const WEATHER_WORTH: f64 = 0.7;
+const WEATHER_DAYS: usize = 200;
 /// Structures of at least this worth pay for whole jobs.
 const PAYING_WORTH: f64 = 0.6;
 /// The days between refits at full worth. They grow with the inverse square of the worth.
@@ -32,9 +33,14 @@ pub struct Effort {
 }
 
 impl Worth {
-    /// `gain` is the share of the regression's error that the structures save.
-    pub fn of(gain: f64, has_weather: bool) -> Self {
-        let least = if has_weather { WEATHER_WORTH } else { LEAST_WORTH };
+    /// `gain` is the share of the regression's error that the structures save, and `weather_days` the
+    /// history of the leading covariate, while that still grows.
+    pub fn of(gain: f64, weather_days: Option<usize>) -> Self {
+        let least = if weather_days.is_some_and(|days| days < WEATHER_DAYS) {
+            WEATHER_WORTH
+        } else {
+            LEAST_WORTH
+        };
         Self::Earned((gain / BEST_GAIN).clamp(least, 1.0))
     }
 

@@ -244,3 +244,64 @@ impl DayParts {
         self.progress[part].0 = readout.errors;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_pcg::Pcg64;
+
+    use super::*;
+
+    const TUNING: Tuning = Tuning { prior: 0.1, walk: 1e-6, huber: 1.2 };
+    const TERMS: usize = 24;
+
+    fn divided(parts: usize) -> DayParts {
+        DayParts::new(Division { parts, sharing: 1, walk_rows: 20 }, TERMS, TUNING)
+    }
+
+    /// Terms that go closely together, as those of load do.
+    fn row(random: &mut Pcg64) -> [f32; TERMS] {
+        let common = random.random_range(-2.0..2.0);
+        std::array::from_fn(|_| common + random.random_range(-0.1..0.1))
+    }
+
+    #[test]
+    fn follows_moving_coefficients_as_a_whole_covariance_does() {
+        let (mut short, mut whole) = (divided(1), Readout::<f64>::new(TERMS, TUNING));
+        let (mut random, mut errors) = (Pcg64::seed_from_u64(0), [0.0; 2]);
+        for step in 0..5000 {
+            let terms = row(&mut random);
+            let wide = terms.map(f64::from);
+            let target =
+                wide[3] * f64::from(step) / 2000.0 - wide[20] + random.random_range(-0.2..0.2);
+            errors[0] += (short.predict(0, &terms).unwrap() - target).abs();
+            errors[1] += (whole.predict(&wide) - target).abs();
+            short.learn(0, &terms, target);
+            whole.learn(&wide, target, whole.precision());
+            short.refresh();
+            whole.refresh();
+        }
+        assert!((errors[0] / errors[1] - 1.0).abs() < 0.01, "{errors:?}");
+    }
+
+    #[test]
+    fn each_part_predicts_as_of_the_last_refresh_also_after_a_restore() {
+        let (mut parts, mut random) = (divided(24), Pcg64::seed_from_u64(0));
+        let probe = row(&mut random);
+        let all =
+            |parts: &DayParts| (0..24).map(|hour| parts.predict(hour, &probe)).collect::<Vec<_>>();
+        (0..24).for_each(|hour| parts.learn(hour, &row(&mut random), hour as f64));
+        parts.refresh();
+        let before = all(&parts);
+        [22, 23, 0, 9, 23].into_iter().for_each(|hour| parts.learn(hour, &probe, -5.0));
+
+        let (names, mut restored) =
+            ((0..TERMS).map(|term| term.to_string()).collect::<Vec<_>>(), divided(24));
+        restored.load(&parts.save(), &Columns::between(&names, &names)).unwrap();
+        assert_eq!((all(&parts), all(&restored)), (before.clone(), before.clone()));
+        restored.refresh();
+        let changed: Vec<_> =
+            (0..24).filter(|&hour| all(&restored)[hour] != before[hour]).collect();
+        assert_eq!(changed, [0, 9, 22, 23]);
+    }
+}
