@@ -85,13 +85,13 @@ def temperature(setup: Setup) -> None:
 
 
 def show_table(setup: Setup, fleet: RealFleet) -> None:
-    show("", "per CPU s", "/ River", "KiB a stream")
+    show("", "per CPU s", "/ River", "/ its model", "KiB a stream")
     for case in CASES:
         sized = replace(case, streams=max(case.streams * setup.streams // 1000, 2))
         runs = measure([str(setup.binary), "run", *setup.flags], fleet, sized, setup.runs)
-        ours, ratio, size = np.median(runs, axis=0)
+        ours, *ratios, size = np.median(runs, axis=0)
         name = f"horizon {case.horizon}, {case.profile}, {case.training}"
-        figures = f"{ours:,.0f}", f"{ratio:.1f}", f"{size:,.0f}"
+        figures = f"{ours:,.0f}", *(f"{ratio:.1f}" for ratio in ratios), f"{size:,.0f}"
         show(f"{name}, {sized.streams:,} x {case.hours:,}", *figures)
 
 

@@ -177,11 +177,12 @@ def measure(args: argparse.Namespace, brokers: str, flags: Sequence[str], instan
 
 def restore(args: argparse.Namespace, brokers: str, flags: Sequence[str]) -> None:
     """From the start of one instance until it has every stream of an imported fleet."""
-    with closing(Topics(brokers, args.restored)) as topics, tempfile.NamedTemporaryFile() as file:
-        file.writelines(topics.fleet.hours(HISTORY))
-        file.flush()
-        history = [file.name, "--training=off", "--log-level=error"]
-        subprocess.check_call([args.binary, "import-state", *topics.flags, *flags, *history])
+    with closing(Topics(brokers, args.restored)) as topics, tempfile.TemporaryDirectory() as folder:
+        history, state, quiet = Path(folder, "history"), Path(folder, "state"), "--log-level=error"
+        history.write_bytes(b"".join(topics.fleet.hours(HISTORY)))
+        learn = [args.binary, "run", history, "--state-dir", state, quiet, *flags]
+        subprocess.check_call(learn, stdout=subprocess.DEVNULL)
+        subprocess.check_call([args.binary, "import-state", state, *topics.flags, quiet])
         command = [str(args.binary), "run", *topics.flags, f"--output-topic={topics.output}"]
         began, restored = time.perf_counter(), 0
         with process([*command, "--listen=off", *flags], subprocess.PIPE) as daemon:

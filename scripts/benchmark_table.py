@@ -19,8 +19,8 @@ from benchmark_fleet import START
 from load_folder import read_rows
 
 WEEK = 168
-# River is timed on so many streams, once it has seen more than its longest lag of 48 hours.
-RIVER_STREAMS, RIVER_WARM_UP, RIVER_HOURS = 50, 72, 200
+# River is timed on at most so many streams, after more hours than its longest lag of 48.
+RIVER_STREAMS, RIVER_HOURS = 50, 100
 
 
 @dataclass(frozen=True)
@@ -82,30 +82,40 @@ class RealFleet:
                     yield f'{head}"{now}","value":{value:.1f}}}\n'
 
 
-def river(fleet: RealFleet, horizon: int) -> float:
-    """The observations that SNARIMAX reads, learns, forecasts from and answers in a CPU second."""
+def river(fleet: RealFleet, case: Case) -> tuple[float, float]:
+    """SNARIMAX's observations per CPU second: as JSON in and out, and its own work alone."""
     from river.time_series import SNARIMAX  # It takes seconds to load.
 
     models: dict[str, SNARIMAX] = defaultdict(lambda: SNARIMAX(p=3, d=1, q=1, m=24, sp=2, sq=1))
 
-    def forecast(lines: Sequence[str]) -> float:
+    def forecast(stream: str, value: float) -> list[float]:
+        models[stream].learn_one(value)
+        return list(models[stream].forecast(case.horizon))
+
+    def time_with_json(lines: Sequence[str]) -> float:
         began = time.process_time()
         with Path(os.devnull).open("w") as output:
-            for line in lines:
-                reading = json.loads(line)
-                model, issued = models[reading["stream"]], datetime.fromisoformat(reading["time"])
-                model.learn_one(reading["value"])
+            for reading in map(json.loads, lines):
+                issued = datetime.fromisoformat(reading["time"])
                 points = [
                     {"time": (issued + timedelta(hours=lead)).isoformat(), "value": value}
-                    for lead, value in enumerate(model.forecast(horizon), 1)
+                    for lead, value in enumerate(forecast(reading["stream"], reading["value"]), 1)
                 ]
                 answer = {"stream": reading["stream"], "issued": reading["time"], "points": points}
                 output.write(json.dumps(answer) + "\n")
         return len(lines) / (time.process_time() - began)
 
-    lines = fleet.lines(RIVER_STREAMS, RIVER_WARM_UP + RIVER_HOURS)
-    forecast(list(islice(lines, RIVER_STREAMS * RIVER_WARM_UP)))
-    return forecast(list(lines))
+    def time_alone(lines: Sequence[str]) -> float:
+        readings, began = list(map(json.loads, lines)), time.process_time()
+        for reading in readings:
+            forecast(reading["stream"], reading["value"])
+        return len(lines) / (time.process_time() - began)
+
+    streams = min(case.streams, RIVER_STREAMS)
+    lines = fleet.lines(streams, 3 * RIVER_HOURS)
+    warm_up, first, second = (list(islice(lines, streams * RIVER_HOURS)) for _ in range(3))
+    time_alone(warm_up)
+    return time_with_json(first), time_alone(second)
 
 
 def run(command: Sequence[str], case: Case) -> tuple[float, float]:
@@ -129,16 +139,14 @@ def run(command: Sequence[str], case: Case) -> tuple[float, float]:
     return case.streams * case.hours / (usage.ru_utime + usage.ru_stime), peak / case.streams
 
 
-def measure(
-    command: Sequence[str], fleet: RealFleet, case: Case, runs: int
-) -> list[tuple[float, float, float]]:
-    """For each run: observations per CPU second, that over River's, and KiB a stream."""
+def measure(command: Sequence[str], fleet: RealFleet, case: Case, runs: int) -> list[list[float]]:
+    """For each run: observations per CPU second, that over River's two, and KiB a stream."""
     with tempfile.NamedTemporaryFile("w", suffix=".jsonl") as file:
         file.writelines(fleet.lines(case.streams, case.hours, case.horizon + 1))
         file.flush()
         results = []
         for _ in range(runs):
-            peer = river(fleet, case.horizon)
+            peers = river(fleet, case)
             speed, size = run([*command, file.name], case)
-            results.append((speed, speed / peer, size))
+            results.append([speed, *(speed / peer for peer in peers), size])
         return results

@@ -39,6 +39,6 @@ def test_scoring_a_folder_agrees_with_a_backtest(tmp_path: Path) -> None:
 
 def test_the_benchmark_runs_at_a_small_size() -> None:
     parts = ["speed", "scale", "workers", "listen", "latency", "drift"]
-    printed = script("benchmark.py", "--streams=2", "--only", ",".join(parts))
+    printed = script("benchmark.py", "--streams=2", "--runs=1", "--only", ",".join(parts))
     assert [block.partition(":")[0] for block in printed.split("\n\n")[1:]] == parts
     assert "nan" not in printed

@@ -13,7 +13,7 @@ const LARGEST_OUTPUT: f64 = 12.0;
 /// The latest rows of each lead that a new readout is shown.
 const PRIMING_ROWS: f64 = 1500.0;
 const PRIOR: f64 = 0.003;
-const WALK: f64 = 1e-6;
+const WALK: f64 = 2e-7;
 /// A readout's terms before the structure's: a constant, the lead's latest error, and how far the
 /// regression is from the structure.
 const OWN_TERMS: usize = 3;
