@@ -90,7 +90,7 @@ def test_a_static_member_outlives_a_coordinator_that_is_away_for_longer_than_its
         rig.create("in", 1)
         load, flags = Load(1), [*CHEAP, "--instance-id=a", f"--events={events}"]
         flags += ["-Xsession.timeout.ms=12000", "-Xheartbeat.interval.ms=100"]
-        daemon = rig.start(*flags, "-Xreconnect.backoff.max.ms=200")
+        rig.start(*flags, "-Xreconnect.backoff.max.ms=200")
         with_a_gap = load.more(30)
         del with_a_gap[20], load.lines[20]
         rig.send(with_a_gap)
