@@ -42,7 +42,7 @@ impl Real for f32 {
 
     #[cfg(target_arch = "x86_64")]
     #[inline]
-    #[expect(unsafe_code, reason = "it saves 5% of a forecast, and has no safe form")]
+    #[expect(unsafe_code, reason = "it saves about 3% of a forecast, and has no safe form")]
     fn sums(tile: &Tile<Self>) -> Block<Self> {
         match std::arch::is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has the instructions, and that is all that the function needs.
@@ -165,7 +165,7 @@ fn plain_sums<F: Real>(tile: &Tile<F>) -> Block<F> {
     lanes(|i| sum(tile[i]))
 }
 
-/// The same bits in a quarter of the time. The compiler does not find these shuffles.
+/// The same bits, sooner. The compiler does not find these shuffles.
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
 #[inline(never)]

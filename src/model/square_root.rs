@@ -66,9 +66,9 @@ pub fn update(root: &mut [Tile], terms: &[Block<f32>], noise: f32, gain: &mut [B
 }
 
 /// Adds a `variance` in squared units to each term that is surer than its prior. This goes by way of
-/// the covariance, and costs as much as thirty updates.
+/// the covariance, and costs many times an update.
 #[inline(never)]
-pub fn widen(root: &mut [Tile], blocks: usize, variance: f32) {
+pub fn add_variance(root: &mut [Tile], blocks: usize, variance: f32) {
     let mut lower = [Row::default(); MAX_TERMS];
     let lower = &mut lower[..blocks * LANES];
     square(root, lower);
@@ -81,13 +81,13 @@ pub fn widen(root: &mut [Tile], blocks: usize, variance: f32) {
 
 /// The entries of two neighbouring columns, times [`SHIFT`].
 #[inline(always)]
-fn widened(words: &Block<u32>) -> [Block<f32>; 2] {
+fn unpack(words: &Block<u32>) -> [Block<f32>; 2] {
     [lanes(|i| (words[i] << 16) as i32 as f32), lanes(|i| (words[i] & 0xffff_0000) as i32 as f32)]
 }
 
 /// The reverse, in the lower half of the result. An update makes no row longer, so it fits.
 #[inline(always)]
-fn narrow(entry: f32) -> u32 {
+fn pack(entry: f32) -> u32 {
     (entry + ROUNDER).to_bits()
 }
 
@@ -99,7 +99,7 @@ fn project(root: &[Tile], terms: &[Block<f32>], projected: &mut [Block<f32>]) {
         let mut products = [Block::<f32>::default(); LANES];
         for (terms, tile) in terms[..=block].iter().zip(root.by_ref()) {
             for (products, words) in products.as_chunks_mut::<2>().0.iter_mut().zip(&tile.0) {
-                let [even, odd] = widened(words);
+                let [even, odd] = unpack(words);
                 products[0] = lanes(|i| products[0][i] + even[i] * terms[i]);
                 products[1] = lanes(|i| products[1][i] + odd[i] * terms[i]);
             }
@@ -138,11 +138,11 @@ fn rotate_tile(tile: &mut Tile, [kept, taken, projected]: &[Block<f32>; 3], gain
     let mut sum = *gain;
     for (pair, words) in tile.0.iter_mut().enumerate() {
         let mut turn = |column: usize, old: Block<f32>| -> Block<u32> {
-            let new = lanes(|i| narrow(kept[column] * old[i] - taken[column] * sum[i]));
+            let new = lanes(|i| pack(kept[column] * old[i] - taken[column] * sum[i]));
             sum = lanes(|i| sum[i] + projected[column] * old[i]);
             new
         };
-        let [even, odd] = widened(words);
+        let [even, odd] = unpack(words);
         let (even, odd) = (turn(2 * pair, even), turn(2 * pair + 1, odd));
         *words = lanes(|i| even[i] & 0xffff | odd[i] << 16);
     }
@@ -175,7 +175,7 @@ fn square(root: &[Tile], lower: &mut [Row]) {
     for last in 0..lower.len() {
         let tiles = &root[tiles(last / LANES)..][..=last / LANES];
         for (entries, tile) in column.iter_mut().zip(tiles) {
-            let shifted = widened(&tile.0[last % LANES / 2])[last % 2];
+            let shifted = unpack(&tile.0[last % LANES / 2])[last % 2];
             *entries = lanes(|i| shifted[i] / SHIFT);
         }
         add_outer(&mut lower[..=last], &column, 1.0);
@@ -198,7 +198,7 @@ fn take_root(lower: &mut [Row], root: &mut [Tile]) {
         column.as_flattened_mut()[last] = pivot;
         for (entries, tile) in column.iter().zip(&mut root[tiles(blocks - 1)..][..blocks]) {
             let (words, shift) = (&mut tile.0[last % LANES / 2], 16 * (last % 2));
-            let bits = |i: usize| narrow(entries[i].clamp(-LARGEST, LARGEST) * SHIFT) & 0xffff;
+            let bits = |i: usize| pack(entries[i].clamp(-LARGEST, LARGEST) * SHIFT) & 0xffff;
             *words = lanes(|i| words[i] & !(0xffff << shift) | bits(i) << shift);
         }
     }

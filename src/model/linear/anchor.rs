@@ -20,7 +20,7 @@ const OWN_PRIOR: f64 = 0.1;
 const OWN_WALK: f64 = 3e-7;
 const CORRECTION_PRIOR: f64 = 0.005;
 const CORRECTION_WALK: f64 = 2e-6;
-/// The days of the walk that are added at once. Twice as many cost 1% with weather.
+/// The days of the walk that are added at once. Five times as many cost 1% with weather.
 const OWN_WALK_DAYS: usize = 48;
 const CORRECTION_WALK_DAYS: usize = 20;
 /// The hours that share one correction.

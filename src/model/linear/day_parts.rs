@@ -137,7 +137,7 @@ impl DayParts {
         *rows = if *rows < walk_rows { *rows + 1 } else { 1 };
         if *rows == walk_rows && part.is_multiple_of(sharing) {
             let walk = f64::from(walk_rows) * self.tuning.walk / self.squared_unit;
-            square_root::widen(root, self.blocks, walk as f32);
+            square_root::add_variance(root, self.blocks, walk as f32);
         }
     }
 
