@@ -168,7 +168,7 @@ def latency(setup: Setup) -> None:
     """Milliseconds from writing a line to reading its prediction, with the trainers busy."""
     for horizon, rate in RATES.items():
         # Refits are always due, or the trainers would soon have nothing to do.
-        flags = BACKGROUND, LISTEN, f"--horizon={horizon}", "--set=retraining.max_age=10"
+        flags = BACKGROUND, LISTEN, f"--horizon={horizon}", "--set=retraining.max_age=1"
         with setup.warm("full", setup.streams, *flags) as (daemon, fleet, _):
             hours = max(setup.paced_hours * rate // RATES[1], 1)
             show_latency(f"full, horizon {horizon}", daemon, fleet, hours, rate)

@@ -30,7 +30,7 @@ impl Shape {
         let anchors = if day == 0 { leads.min(30) } else { 1 + leads.ilog2() as usize * 3 / 2 };
         let (base, anchor, row, step_of_day, structures, archive_days) = match settings.profile {
             Profile::Full => (150 * KIB, 90 * KIB, 1500, 2 * KIB, 400 * KIB, 750),
-            Profile::Light => (20 * KIB, 8 * KIB, 600, 200, 100 * KIB, 91),
+            Profile::Light => (20 * KIB, 8 * KIB, 600, 200, 160 * KIB, 91),
         };
         let regression = anchors * anchor + leads * row;
         // A second one may come in observations of its own, and the models use up to eight.
