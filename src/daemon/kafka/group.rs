@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::time::{Duration, Instant};
 
 use rdkafka::config::RDKafkaLogLevel;
@@ -22,7 +23,7 @@ use crate::daemon::Failure;
 
 /// How long a member that stops waits for its partitions to be taken.
 const FAREWELL: Duration = Duration::from_secs(2);
-/// Forecasting waits for the description of the group.
+/// How long the description of the group may take.
 const DESCRIBE: Duration = Duration::from_secs(3);
 
 /// The group goes no further until a change is [acknowledged](Group::acknowledge).
@@ -121,19 +122,6 @@ impl Group {
         self.0.subscribe(&[self.0.context().clients.topics.input()]).doing("join the group")
     }
 
-    /// Whether the group is at rest with fewer than so many partitions given out. A cooperative
-    /// rebalance takes two rounds. If the static member that should ask for the second dies, its
-    /// successor is given its share without one, and the rest would have no owner for good.
-    pub(super) fn has_orphans(&self, partitions: usize) -> KafkaResult<bool> {
-        let name = &self.0.context().clients.settings.group;
-        let list = self.0.fetch_group_list(Some(name), DESCRIBE)?;
-        let mut at_rest = list.groups().iter().filter(|group| group.state() == "Stable");
-        Ok(at_rest.any(|group| {
-            let shares = group.members().iter().map(|it| it.assignment().and_then(share));
-            shares.flatten().sum::<usize>() < partitions
-        }))
-    }
-
     /// Without transactions the offsets are only for others to see, so nothing waits for them.
     pub(super) fn show(&self, offsets: &TopicPartitionList) {
         let _ = self.0.commit(offsets, CommitMode::Async);
@@ -162,6 +150,28 @@ impl Drop for Group {
     fn drop(&mut self) {
         self.stop_deferring();
     }
+}
+
+/// Asks whether the group is at rest with fewer than so many partitions given out. A cooperative
+/// rebalance takes two rounds. If the static member that should ask for the second dies, its
+/// successor is given its share without one, and the rest would have no owner for good.
+///
+/// Every broker is asked, even one that is dying, so this has a client and a thread of its own.
+pub(super) fn ask_for_orphans(clients: &Clients, partitions: usize) -> Receiver<bool> {
+    let (clients, (answer, receiver)) = (clients.clone(), sync_channel(1));
+    let ask = move || {
+        let outsider = clients.own_fetcher("10").ok()?;
+        let list = outsider.fetch_group_list(Some(&clients.settings.group), DESCRIBE).ok()?;
+        let mut at_rest = list.groups().iter().filter(|group| group.state() == "Stable");
+        let has_orphans = at_rest.any(|group| {
+            let shares = group.members().iter().map(|it| it.assignment().and_then(share));
+            shares.flatten().sum::<usize>() < partitions
+        });
+        answer.send(has_orphans).ok()
+    };
+    // The receiver of a thread that cannot start gets no answer.
+    let _ = std::thread::Builder::new().name("auditor".into()).spawn(ask);
+    receiver
 }
 
 /// The number of partitions in an assignment of one topic. It follows a version, the number of

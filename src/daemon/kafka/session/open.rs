@@ -1,5 +1,6 @@
 //! A session's parts, and how they are made.
 
+use std::sync::mpsc::Receiver;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -47,6 +48,8 @@ pub struct Session {
     /// A static member looks once for partitions that its predecessor left without an owner. This
     /// is when, and how many attempts are left.
     pub(super) audit: (Instant, u32),
+    /// Where the answer to the latest attempt comes.
+    pub(super) audit_answer: Option<Receiver<bool>>,
     pub(super) input: Input,
     pub(super) loader: Loader,
     pub(super) scanner: Scanner,
@@ -123,6 +126,7 @@ impl Session {
                 Instant::now(),
                 if clients.settings.instance_id.is_some() { AUDITS } else { 0 },
             ),
+            audit_answer: None,
             intake: Intake::new(if waits { Batch::new(WAITING_BATCH) } else { engine.new_batch() }),
             engine,
             unloaded: None,

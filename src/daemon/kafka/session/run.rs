@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::Session;
 use crate::daemon::kafka::clients::{close_aside, lock};
-use crate::daemon::kafka::group::Change;
+use crate::daemon::kafka::group::{Change, ask_for_orphans};
 use crate::daemon::kafka::partition::{Attempts, Partition, Pause, Unloaded};
 use crate::daemon::kafka::topics::{self, Needs};
 use crate::daemon::kafka::trouble::{BACKOFF, Trouble};
@@ -109,16 +109,17 @@ impl Session {
     }
 
     fn look_for_orphans(&mut self) -> Result<(), Trouble> {
-        let (due, attempts) = self.audit;
-        if attempts == 0 || self.unloaded.is_none() || Instant::now() < due {
-            return Ok(());
+        if let Some(has_orphans) = self.audit_answer.as_ref().and_then(|it| it.try_recv().ok()) {
+            (self.audit.1, self.audit_answer) = (0, None);
+            if has_orphans {
+                tracing::warn!("some partitions have no owner; having the group rebalance");
+                self.group.rejoin()?;
+            }
         }
-        let found = self.group.has_orphans(self.shape.inputs[0]).ok();
-        let left = if found.is_some() { 0 } else { attempts - 1 };
-        self.audit = (Instant::now() + 3 * AT_REST, left);
-        if found == Some(true) {
-            tracing::warn!("some partitions have no owner; having the group rebalance");
-            self.group.rejoin()?;
+        let (due, attempts) = self.audit;
+        if attempts > 0 && self.unloaded.is_some() && Instant::now() >= due {
+            self.audit = (Instant::now() + 3 * AT_REST, attempts - 1);
+            self.audit_answer = Some(ask_for_orphans(&self.clients, self.shape.inputs[0]));
         }
         Ok(())
     }
